@@ -1,0 +1,62 @@
+"""Worst-case risk aggregation by the distorted mix method of Kim and Weber (2021)."""
+
+from dmcore.arrays import Array
+from dmcore.cells import Cells
+from dmcore.comonotone import ComonotoneSum
+from dmcore.component import Component
+from dmcore.copulas import Comonotone, DistortedMix, Independence
+from dmcore.errors import DmriskError, InputError, PluginError, suggest
+from dmcore.files import read_text
+from dmcore.interfaces import (
+    Aggregation,
+    Copula,
+    Distortion,
+    GradientEstimator,
+    ImportanceSampler,
+    Marginal,
+    RiskMeasure,
+    Solver,
+)
+from dmcore.interfaces.aggregation import Layer
+from dmcore.interfaces.measure import CertaintyEquivalent, Level
+from dmcore.interfaces.solver import Solution
+from dmcore.model import Model
+from dmcore.problem import Problem
+from dmcore.record import Record
+from dmcore.registry import hookimpl
+from dmcore.result import Result
+from dmcore.runner import run, sample
+
+__all__ = [
+    "Aggregation",
+    "Array",
+    "Cells",
+    "CertaintyEquivalent",
+    "Comonotone",
+    "ComonotoneSum",
+    "Component",
+    "Copula",
+    "DistortedMix",
+    "Distortion",
+    "DmriskError",
+    "GradientEstimator",
+    "ImportanceSampler",
+    "Independence",
+    "InputError",
+    "Layer",
+    "Level",
+    "Marginal",
+    "Model",
+    "PluginError",
+    "Problem",
+    "Record",
+    "Result",
+    "RiskMeasure",
+    "Solution",
+    "Solver",
+    "hookimpl",
+    "read_text",
+    "run",
+    "sample",
+    "suggest",
+]

@@ -1,0 +1,120 @@
+"""Components: the parts of a model that plugins provide, addressed by kind and name."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from dmcore.errors import InputError, PluginError, brief
+from dmcore.record import Record
+from dmcore.registry import registry
+from dmcore.spec import Call, parse_spec
+
+
+class Component(Record):
+    """A frozen model whose fields are its parameters. Each interface sets `kind`.
+
+    A family's `name` is that of its class in snake case, unless it sets one.
+    """
+
+    kind: ClassVar[str]
+    name: ClassVar[str] = ""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+    @classmethod
+    def interface(cls) -> type["Component"]:
+        """The interface that this class implements."""
+        return next(base for base in cls.__mro__ if "kind" in vars(base))
+
+    @classmethod
+    def title(cls) -> str:
+        return f"the {cls.name} {cls.kind}"
+
+    @classmethod
+    def create(cls, source: Any, /, **parameters: Any) -> Self:
+        """Build a component of this kind from a SPEC, a table with a `type`, or a name and parameters."""
+        if isinstance(source, cls):
+            return source.replace(**parameters) if parameters else source
+        if isinstance(source, str):
+            source = parse_spec(source)
+        elif isinstance(source, Mapping):
+            source = cls._call(source)
+        if not isinstance(source, Call):
+            return cls._adopted(source)
+        family: Any = registry().find(cls.kind, source.name)
+        return family(**{**_by_name(source, family), **parameters})
+
+    @classmethod
+    def adopt(cls, foreign: object) -> Self | None:
+        """This family's version of another library's object, or None if it is not one that it wraps."""
+        return None
+
+    def offers(self, method: str) -> bool:
+        """Whether the component has its own `method`, rather than the interface's fallback or none."""
+        return getattr(type(self), method, None) is not getattr(self.interface(), method, None)
+
+    def fault(self, what: str) -> PluginError:
+        """The error for a broken contract, naming the component and the plugin that it came from."""
+        origin = registry().origin(type(self))
+        return PluginError(f"The {self.name} {self.kind} from {origin} {what}. Report this to its author.")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": self.name, **super().to_dict()}
+
+    def __str__(self) -> str:
+        shown = {key: value for key, value in self.as_keywords().items() if value is not None}
+        inner = (f"{k}={_outline(v)}" for k, v in shown.items())
+        return f"{self.name}({', '.join(inner)})" if shown else self.name
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _dispatch(cls, value: Any, handler: Callable[[Any], Self]) -> Self:
+        """A field declared as an interface takes any family of that kind."""
+        return cls.create(value) if "kind" in vars(cls) else handler(value)
+
+    @classmethod
+    def _call(cls, table: Mapping[Any, Any]) -> Call:
+        keywords = {str(key): value for key, value in table.items()}
+        name = keywords.pop("type", None)
+        if not isinstance(name, str):
+            found = "missing" if name is None else brief(name)
+            names = ", ".join(registry().names(cls.kind))
+            raise InputError(f"is {found}, but it must name a {cls.kind}: {names}.", "type")
+        return Call(name, (), keywords)
+
+    @classmethod
+    def _adopted(cls, foreign: object) -> Self:
+        for family in registry().families(cls.kind):
+            if isinstance(adopted := family.adopt(foreign), cls):
+                return adopted
+        raise InputError(
+            f"Expected a {cls.kind}, but got {brief(foreign)}. "
+            f"Give a table with a type, or a SPEC; `dmrisk plugin list` shows the choices."
+        )
+
+
+def _by_name(call: Call, family: type[Component]) -> dict[str, Any]:
+    """The call's arguments by name; those without one fill the fields in their declared order."""
+    fields = list(family.model_fields)
+    if len(call.arguments) > len(fields):
+        raise InputError(
+            f"{call.name} got {len(call.arguments)} values, but takes {', '.join(fields) or 'none'}."
+        )
+    named = dict(zip(fields, call.arguments, strict=False))
+    for key in named.keys() & call.keywords.keys():
+        raise InputError("is given twice, by position and by name. Keep one.", key)
+    return {**named, **call.keywords}
+
+
+def _outline(value: Any) -> str:
+    """A parameter on one line: a long list shows only its size."""
+    if isinstance(value, Component):
+        return str(value)
+    if isinstance(value, tuple) and value and (len(value) > 6 or isinstance(value[0], tuple | Record)):
+        return f"<{len(value)} {'rows' if isinstance(value[0], tuple) else 'entries'}>"
+    return brief(value)

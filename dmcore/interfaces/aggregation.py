@@ -1,0 +1,61 @@
+"""How the risks combine into one loss."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.component import Component
+
+Term: TypeAlias = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The term weight * min((x - retention)^+, limit), or weight * x with no retention.
+
+    Its mean follows from the risk's stop-loss values, where any other term needs quadrature.
+    """
+
+    weight: float = 1.0
+    retention: float | None = None
+    limit: float = np.inf
+
+    def __call__(self, x: Array) -> Array:
+        return self.weight * (x if self.retention is None else np.clip(x - self.retention, 0, self.limit))
+
+
+class Aggregation(Component):
+    """The function Psi of the risks whose distribution is measured."""
+
+    kind: ClassVar[str] = "aggregation"
+
+    @abstractmethod
+    def total(self, x: Array) -> Array:
+        """The loss for each row of an (n, dim) array. It must not change `x`."""
+
+    def check(self, dim: int) -> None:
+        """Raise `InputError` if the parameters do not suit `dim` risks."""
+
+    def terms(self, dim: int) -> Sequence[Term] | None:
+        """Increasing functions, one a risk, that add up to the loss; None if it is no such sum."""
+        return None
+
+    def increasing(self, dim: int) -> bool:
+        """Whether the loss never falls as a risk grows."""
+        return self.terms(dim) is not None
+
+    def control(self, dim: int) -> "Aggregation | None":
+        """An aggregation with terms that moves with this one in the far tail, for the control variate."""
+        return self if self.terms(dim) is not None else None
+
+    def unbounded(self, typical: Array, risk: int, direction: int = 1) -> bool:
+        """Whether the loss keeps pace as one risk runs off from `typical`, upward or (-1) downward."""
+        x = np.tile(typical, (2, 1))
+        x[:, risk] = direction * np.array([1e60, 1e90])
+        with np.errstate(all="ignore"):
+            near, far = self.total(x)
+        return bool(far == np.inf or far > max(1e29 * near, 1e70))

@@ -1,0 +1,26 @@
+"""Estimators of the gradient in the weights."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.component import Component
+
+if TYPE_CHECKING:
+    from dmcore.model import Model
+    from dmcore.problem import Problem
+
+
+class GradientEstimator(Component):
+    """Estimates how the risk changes with each weight, for solvers that climb."""
+
+    kind: ClassVar[str] = "gradient"
+
+    def check(self, model: "Model") -> None:
+        """Raise `InputError` if the estimator cannot work on this model."""
+
+    @abstractmethod
+    def gradient(self, problem: "Problem", weights: Array, size: int, rng: np.random.Generator) -> Array:
+        """The (regions, candidates) gradient from `size` fresh draws, up to a constant in each region."""

@@ -1,0 +1,99 @@
+"""The distribution of one risk."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.component import Component
+from dmcore.numerics import expit, tail_integral
+from dmcore.numerics.quadrature import tail_shape
+
+
+class Marginal(Component):
+    """The law of one loss. Give `cdf` and `quantile`; the rest has fallbacks or is optional.
+
+    Methods take float arrays and return arrays of the same shape.
+    """
+
+    kind: ClassVar[str] = "marginal"
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array:
+        """P(X <= x)."""
+
+    @abstractmethod
+    def quantile(self, u: Array) -> Array:
+        """The least x with P(X <= x) >= u, for u in (0, 1)."""
+
+    def sf(self, x: Array) -> Array:
+        """P(X > x)."""
+        return 1 - self.cdf(x)
+
+    def isf(self, s: Array) -> Array:
+        """The quantile at 1 - s."""
+        return self.quantile(1 - s)
+
+    def pdf(self, x: Array) -> Array:
+        """The density. Optional."""
+        raise NotImplementedError(f"{self.title()} has no density")
+
+    def expectation(self) -> float:
+        """E X, which may be infinite."""
+        median = self.quantile(np.array([0.5]))
+        below = tail_integral(lambda s: median - self.quantile(s), np.array([0.5]))
+        above = self.stop_loss(median)
+        return float(np.inf if np.isinf(above[0]) else (median + above - below)[0])
+
+    def stop_loss(self, t: Array) -> Array:
+        """E (X - t)^+, which may be infinite."""
+        median = self.quantile(np.array([0.5]))[0]
+        levels = self.sf(t)
+        above = tail_integral(lambda s: self.isf(s) - median, levels, self._floor)
+        return np.maximum(above - levels * (t - median), 0)
+
+    def tail_shape(self) -> float:
+        """The shape of the upper tail as a generalised Pareto law: moments below 1 / shape are finite."""
+        return tail_shape(self.isf, self._floor)[0]
+
+    def log_mgf(self, w: float) -> float:
+        """log E exp(w X), which may be infinite. Optional."""
+        raise NotImplementedError(f"{self.title()} has no moment generating function")
+
+    def tilt(self, w: float) -> "Marginal":
+        """The Esscher transform, whose density is exp(w x - log_mgf(w)) times this one. Optional."""
+        raise NotImplementedError(f"{self.title()} cannot be tilted")
+
+    @classmethod
+    def fit(cls, values: Array, **options: Any) -> Self:
+        """The member of this family that fits the observations. Optional."""
+        raise NotImplementedError(f"{cls.title()} cannot be fitted")
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the law has no atoms. The fallback looks for those of probability 0.001 and more."""
+        u = expit(np.linspace(-12, 12, 8001))
+        return bool(np.abs(self.cdf(self.quantile(u)) - u).max() < 1e-5)
+
+    @property
+    def span(self) -> float | None:
+        """The h for which every value is a multiple of h, if there is one."""
+        values = self.quantile(expit(np.linspace(-12, 12, 97)))
+        return 1.0 if (values == np.round(values)).all() and not self.continuous else None
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error of quantiles and tail means, where they come from an approximation."""
+        return 0.0
+
+    @cached_property
+    def _floor(self) -> float:
+        """The smallest survival level at which `isf` can be trusted."""
+        deep = np.array([2.0**-100])
+        if self.offers("isf"):
+            with np.errstate(all="ignore"):
+                if np.allclose(self.sf(self.isf(deep)), deep, rtol=1e-3, atol=0):
+                    return float(deep[0])
+        return 2.0**-36

@@ -1,0 +1,28 @@
+"""Importance samplers."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.component import Component
+from dmcore.interfaces.copula import Copula
+
+if TYPE_CHECKING:
+    from dmcore.model import Model
+
+
+class ImportanceSampler(Component):
+    """Draws a cell from another law that reaches the tail more often."""
+
+    kind: ClassVar[str] = "sampler"
+
+    def check(self, model: "Model") -> None:
+        """Raise `InputError` if the sampler cannot work on this model."""
+
+    @abstractmethod
+    def draw(
+        self, model: "Model", region: int, copula: Copula, size: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """The risks (size, dim) of `copula` seen through `region`, and each row's likelihood ratio."""

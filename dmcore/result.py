@@ -1,0 +1,109 @@
+"""The outcome of a run, and its file."""
+
+import json
+from typing import Any, Self
+
+from pydantic import Field
+
+from dmcore.errors import InputError
+from dmcore.files import PathLike, read_document, reading, writing
+from dmcore.model import FORMAT, check_format
+from dmcore.record import Record
+
+
+class Estimate(Record):
+    """A number with its standard error."""
+
+    value: float
+    stderr: float = Field(ge=0)
+
+
+class Region(Record):
+    """What the worst case looks like in one region."""
+
+    name: str
+    probability: float = Field(gt=0, le=1)
+    weights: dict[str, float] = Field(
+        description="Each candidate's weight; equal if the region does not matter."
+    )
+    matters: bool = Field(description="Whether the choice of copula moves the result by more than its error.")
+    reason: str | None = Field(None, description="Why it does not matter.")
+    tied: tuple[str, ...] = Field(
+        description="The candidates that cannot be told from the worst, if several."
+    )
+    shortfalls: dict[str, Estimate] = Field(
+        description="The worst case less the risk with one candidate here."
+    )
+
+
+class Step(Record):
+    """One step of an iterative solver."""
+
+    weights: tuple[tuple[float, ...], ...]
+    value: float
+
+
+class Solving(Record):
+    """How the weights were found."""
+
+    name: str
+    certified: bool = Field(description="Whether `gap` is known.")
+    gap: float | None = Field(None, description="The most by which other weights beat these on the sample.")
+    details: dict[str, Any] = Field(default_factory=dict)
+    trace: tuple[Step, ...] = ()
+
+
+class Result(Record):
+    """A worst case with its error and its context, and all that is needed to compute it again."""
+
+    format: int = FORMAT
+    measure: str = Field(description="The measure's label.")
+    value: float
+    stderr: float = Field(ge=0, description="Sampling error, bias, numerical error and solver gap together.")
+    interval: tuple[float, float] = Field(description="A 95% interval.")
+    converged: bool = Field(description="Whether stderr is within the tolerance.")
+    quantile: float = Field(description="The worst case's loss quantile at the measure's level: its VaR.")
+    regions: tuple[Region, ...]
+    benchmarks: dict[str, Estimate]
+    solver: Solving
+    notes: tuple[str, ...] = Field((), description="Warnings, in plain words.")
+    model: dict[str, Any] = Field(description="The model file's content; Model(**result.model) rebuilds it.")
+    seed: int
+    options: dict[str, float | int] = Field(description="The rtol, samples and max_samples that were given.")
+    samples: int = Field(description="The rows drawn for the worst case, in all cells together.")
+    effective_samples: float | None = Field(None, description="With an importance sampler: Kish's size.")
+    versions: dict[str, str] = Field(description="The version of each distribution that took part.")
+
+    @property
+    def weights(self) -> list[list[float]]:
+        """The weights, one row a region, as `Model.copula` takes them."""
+        return [list(region.weights.values()) for region in self.regions]
+
+    def to_json(self) -> str:
+        """The content of a result file."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a result file."""
+        with writing(path, overwrite=overwrite) as file:
+            file.write(self.to_json() + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a result file. The plugins that made it need not be installed."""
+        document = read_document(path)
+        with reading(path):
+            check_format(document.get("format", FORMAT), "result")
+            if "risks" in document:
+                raise InputError(
+                    "This is a model, not a result. Make one with `dmrisk run MODEL -o RESULT.json`."
+                )
+            return cls(**document)
+
+    def __str__(self) -> str:
+        from dmcore.summary import summary
+
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return str(self)

@@ -1,0 +1,68 @@
+"""The comonotone control variate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.comonotone import ComonotoneSum
+from dmcore.interfaces import Aggregation
+from dmcore.numerics import expit, logit
+
+if TYPE_CHECKING:
+    from dmcore.model import Model
+
+_RUNGS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """C = sum_k (g_k(X_k) - g_k(t_k))^+ with thresholds t_k at one level; E C needs no copula.
+
+    C - (S - u)^+ is bounded for risks that are bounded below, even where S has no variance.
+    """
+
+    aggregation: Aggregation
+    law: ComonotoneSum
+    level: float
+    thresholds: Array
+
+    def __call__(self, x: Array) -> Array:
+        return self.aggregation.total(np.maximum(x, self.thresholds)) - self._base
+
+    @cached_property
+    def mean(self) -> float:
+        """E C, from the marginals' stop-loss values."""
+        return self.law.excess(self.level)
+
+    @cached_property
+    def _base(self) -> float:
+        return float(self.aggregation.total(self.thresholds[None, :])[0])
+
+
+def ladder(model: "Model", u: float, rarest: float) -> list[Control]:
+    """Controls to choose from: thresholds that add up to u, then higher ones up to survival level `rarest`.
+
+    The first is exact for comonotone risks. Weakly dependent ones pass their thresholds alone far more
+    often than their sum passes u, and are better served further up.
+    """
+    aggregation = model.aggregation.control(model.dim)
+    terms = aggregation.terms(model.dim) if aggregation else None
+    if aggregation is None or terms is None or model.measure.tail_slope == 0:
+        return []
+    law = ComonotoneSum(model.marginals, terms)
+    distinct = dict.fromkeys(model.marginals)
+
+    def thresholds(levels: Array) -> Array:
+        quantiles = {marginal: marginal.quantile(levels) for marginal in distinct}
+        return np.array([quantiles[marginal] for marginal in model.marginals]).T
+
+    z = np.linspace(-8, 24, 129)
+    totals = model.aggregation.total(thresholds(expit(z)))
+    after = int(np.clip(np.searchsorted(totals, u, side="right"), 1, len(z) - 1))
+    lowest = float(np.interp(u, totals[after - 1 : after + 1], z[after - 1 : after + 1]))
+    highest = -float(logit(np.array(rarest)))
+    levels = expit(np.linspace(lowest, highest, _RUNGS if highest > lowest else 1))
+    return [Control(aggregation, law, float(q), t) for q, t in zip(levels, thresholds(levels), strict=True)]

@@ -1,0 +1,134 @@
+"""Draws the risks of a block of rows, the same in any thread or process."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.interfaces import Aggregation, Copula
+from dmcore.interfaces.copula import checked_points
+from dmcore.simulation.layout import UNDISTORTED, Cell
+from dmcore.simulation.quantiles import QuantileTable, checked_quantile, locate
+from dmcore.simulation.sobol import Sobol
+
+if TYPE_CHECKING:
+    from dmcore.model import Model
+
+REPLICATES = 16
+PILOT = range(REPLICATES, REPLICATES + 1)
+
+# Large enough that NumPy's calls outweigh the interpreter and its lock, small enough to stay in cache.
+_BLOCK_VALUES = 2**16
+_SOBOL_DIMENSIONS = 21_201
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows start to start + size of each of some replicates."""
+
+    replicates: range
+    start: int
+    size: int
+
+    @property
+    def rows(self) -> int:
+        """The rows of all its replicates together."""
+        return len(self.replicates) * self.size
+
+
+def blocks(replicates: range, start: int, stop: int, rows: int) -> Iterator[Block]:
+    """Cover a stretch of each replicate with aligned blocks of at most `rows` rows, a power of two."""
+    while start < stop:
+        size = min(rows, start & -start or rows, stop - start)
+        together = rows >> (size - 1).bit_length()
+        for first in range(0, len(replicates), together):
+            yield Block(replicates[first : first + together], start, size)
+        start += size
+
+
+class Source:
+    """A model's tables and random numbers. Every copula gets the same ones, so differences are sharp."""
+
+    def __init__(self, model: "Model", seed: int) -> None:
+        self.model, self.seed = model, seed
+        self.tables: dict[int, QuantileTable] = {}
+        self._dimensions = 0
+
+    def prepare(self, cells: Sequence[Cell]) -> None:
+        """Build what these cells need. Afterwards `draw` changes nothing, and is safe on threads."""
+        for region in sorted({cell.region for cell in cells} - self.tables.keys()):
+            distortion = None if region == UNDISTORTED else self.model.dependence.distortion
+            self.tables[region] = QuantileTable(self.model.marginals, distortion, region)
+        needed = max(self._uniforms(cell.copula) for cell in cells)
+        if needed > self._dimensions:
+            self._dimensions = needed
+            self._sobol = Sobol(needed, PILOT.stop, np.random.SeedSequence(self.seed, spawn_key=(0,)))
+
+    @cached_property
+    def tail_sizes(self) -> tuple[Array, Array]:
+        """Each risk's quantile halfway into the measure's tail, and its magnitude plus spread there."""
+        levels = np.array([(1 + self.model.measure.focus) / 2, 0.1, 0.9])
+        found = {marginal: checked_quantile(marginal, levels) for marginal in set(self.model.marginals)}
+        x, lower, upper = np.array([found[marginal] for marginal in self.model.marginals]).T
+        return x, np.abs(x) + upper - lower
+
+    def block_rows(self, copula: Copula) -> int:
+        """The rows in one block of this copula: a power of two, smaller for a slow one."""
+        dim = self.model.dim
+        rows = _BLOCK_VALUES / dim / max(1, copula.cost(dim) / 16)
+        return 1 << int(np.log2(max(rows, 128)))
+
+    def draw(
+        self, copula: Copula, regions: Sequence[int], block: Block
+    ) -> Iterator[tuple[Array, Array | None]]:
+        """For each region in turn, the risks (rows, dim) and their likelihood ratios, if there are any."""
+        if self.model.sampler is not None and regions[0] != UNDISTORTED:
+            yield from (self._importance(copula, region, block) for region in regions)
+            return
+        v = np.ascontiguousarray(self._points(copula, block).T)
+        piece, position = locate(v)
+        for region in regions:
+            yield self.tables[region](v, piece, position).T, None
+
+    def _uniforms(self, copula: Copula) -> int:
+        """The Sobol dimensions that a copula takes; 0 if it draws from a generator."""
+        needed = copula.uniforms(self.model.dim) if copula.offers("from_uniforms") else 0
+        return needed if needed <= _SOBOL_DIMENSIONS else 0
+
+    def _points(self, copula: Copula, block: Block) -> Array:
+        dim = self.model.dim
+        if needed := self._uniforms(copula):
+            w = self._sobol.points(needed, block.replicates, block.start, block.size)
+            return checked_points(copula, copula.from_uniforms(w.T, dim), block.rows, dim)
+        parts = (copula.sample(block.size, dim, rng) for rng in self._generators(block))
+        return np.concatenate([checked_points(copula, part, block.size, dim) for part in parts])
+
+    def _importance(self, copula: Copula, region: int, block: Block) -> tuple[Array, Array]:
+        sampler = self.model.sampler
+        assert sampler is not None
+        parts = [sampler.draw(self.model, region, copula, block.size, rng) for rng in self._generators(block)]
+        if any(np.shape(x) != (block.size, self.model.dim) or np.shape(r) != (block.size,) for x, r in parts):
+            raise sampler.fault("returned a wrong shape")
+        x, ratios = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        if not (np.isfinite(x).all() and np.isfinite(ratios).all() and (ratios >= 0).all()):
+            raise sampler.fault("returned NaN, an infinite value or a negative ratio")
+        return x, ratios
+
+    def _generators(self, block: Block) -> Iterator[np.random.Generator]:
+        for replicate in block.replicates:
+            yield np.random.default_rng(
+                np.random.SeedSequence(self.seed, spawn_key=(1, replicate, block.start))
+            )
+
+
+def checked_total(aggregation: Aggregation, x: Array) -> Array:
+    """The loss of each row; an error if it is not a finite number."""
+    total = aggregation.total(x)
+    if np.shape(total) != (len(x),):
+        raise aggregation.fault(f"returned shape {np.shape(total)} in place of {(len(x),)}")
+    if not np.isfinite(total).all():
+        raise aggregation.fault("returned NaN or an infinite loss")
+    return total

@@ -1,0 +1,59 @@
+"""Sums on a grid of losses: the only thing kept of the samples, so memory does not grow with them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmcore.arrays import Array
+
+
+@dataclass(frozen=True)
+class LossGrid:
+    """Bins that are narrow near `center` and widen without bound on both sides."""
+
+    center: float
+    scale: float
+    bins: int
+
+    def tally(self, losses: Array, ratios: Array | None, replicates: int) -> Array:
+        """Mass, sum and sum of squares of (loss - center) / scale in each bin: (3, replicates, bins)."""
+        z = (losses - self.center) / self.scale
+        y = np.arcsinh(z)
+        y /= np.abs(y) + 2
+        y += 1
+        y *= self.bins / 2
+        index = y.astype(np.intp)
+        if replicates > 1:
+            index.reshape(replicates, -1)[...] += np.arange(replicates)[:, None] * self.bins
+        first = z if ratios is None else z * ratios
+        # Squares only measure the spread within a bin, and must not overflow for the heaviest tails.
+        second = np.clip(first, -1e100, 1e100) * np.clip(z, -1e100, 1e100)
+        sums = [np.bincount(index, weights, replicates * self.bins) for weights in (ratios, first, second)]
+        return np.array(sums, dtype=float).reshape(3, replicates, self.bins)
+
+    def points(self, sums: Array, sizes: Array, *, spread: bool = False) -> tuple[Array, Array]:
+        """Losses and masses, (..., bins), from tallies (3, ..., bins) of `sizes` rows each.
+
+        A bin's mass sits at its mean, which keeps stop-loss values exact at the bin's edges and an atom
+        an atom. With `spread` it is split in two that keep the variance too, to measure the grid's error.
+        """
+        mass, first, second = sums
+        held = mass > 0
+        z = np.divide(first, mass, out=np.zeros_like(first), where=held)
+        masses = _normalised(mass / sizes[..., None])
+        if spread:
+            variance = np.divide(second, mass, out=np.zeros_like(second), where=held)
+            square = np.clip(z, -1e100, 1e100) ** 2
+            sd = np.sqrt(np.where(variance - square > 1e-10 * square, variance - square, 0))
+            z, masses = np.concatenate([z - sd, z + sd], axis=-1), np.concatenate([masses, masses], -1) / 2
+        return self.center + self.scale * z, masses
+
+
+def _normalised(masses: Array) -> Array:
+    """Likelihood ratios add up to 1 only on average. The smallest losses absorb the difference."""
+    totals = masses.sum(axis=-1, keepdims=True)
+    if np.abs(totals - 1).max() < 1e-12:
+        return masses
+    above = np.minimum(np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1], 1)
+    above[np.arange(masses.shape[-1]) <= (masses > 0).argmax(axis=-1)[..., None]] = 1
+    return -np.diff(above, append=0)

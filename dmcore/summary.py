@@ -1,0 +1,113 @@
+"""A result as a few lines of plain text."""
+
+import re
+from collections.abc import Sequence
+
+from dmcore.digits import plus_minus, with_error
+from dmcore.result import Estimate, Region, Result
+
+BENCHMARKS = {
+    "independent": "independent",
+    "center": "centre copula only",
+    "uniform": "equal weights",
+    "comonotone": "comonotone",
+}
+_MOST_ROWS = 12
+
+
+def summary(result: Result) -> str:
+    """The finding first, then its context. Warnings are left to `result.notes`."""
+    label = "Worst-case " if result.regions else ""
+    low, high = (with_error(end, result.stderr, result.value)[0] for end in result.interval)
+    lines = [printable(str(result.model["name"])), ""] if result.model.get("name") else []
+    lines += [
+        f"{label}{printable(result.measure)}: {plus_minus(result.value, result.stderr)}",
+        f"95% interval {low} to {high}"
+        + ("" if result.converged or "samples" in result.options else " (tolerance not met)"),
+        *_scale(result),
+    ]
+    for region in result.regions:
+        lines += ["", *_region(region)]
+    solver = result.solver
+    how = [f"{result.samples:,} samples", f"seed {result.seed}"]
+    if result.effective_samples is not None:
+        how.insert(1, f"effective size {result.effective_samples:,.0f}")
+    if result.regions:
+        gap = "not certified" if solver.gap is None else f"gap {solver.gap:.2g}"
+        how.append(f"solver {solver.name} ({gap})")
+    lines += ["", ", ".join(how)]
+    lines += [
+        printable(f"  {key.replace('_', ' ')}: {_detail(value)}") for key, value in solver.details.items()
+    ]
+    return "\n".join(lines)
+
+
+def printable(text: str) -> str:
+    """Text from a user, with control characters spelled out so that they cannot drive a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Rows of text as indented, aligned lines."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)).rstrip() for row in rows]
+
+
+def verdict(region: Region) -> str:
+    """What a region's weights amount to, in a few words."""
+    if not region.matters:
+        return f"no effect, as {region.reason}"
+    if region.tied:
+        return f"{', '.join(region.tied[:-1])} and {region.tied[-1]} are tied for worst"
+    held = {name: weight for name, weight in region.weights.items() if weight >= 0.0005}
+    if len(held) == 1:
+        return f"{next(iter(held))} is worst"
+    return "a mixture of " + ", ".join(f"{weight:.1%} {name}" for name, weight in held.items())
+
+
+def _detail(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_detail, value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _scale(result: Result) -> list[str]:
+    if not result.benchmarks:
+        return []
+    entries = {BENCHMARKS.get(key, key): estimate for key, estimate in result.benchmarks.items()}
+    if not result.regions:
+        entries = {name: entries[name] for name in ("independent", "comonotone") if name in entries}
+    own = "worst case" if result.regions else "this model"
+    entries[own] = Estimate(value=result.value, stderr=result.stderr)
+    rows = []
+    for name, estimate in sorted(entries.items(), key=lambda entry: entry[1].value):
+        change = (estimate.value - result.value) / abs(result.value) if result.value else 0.0
+        relative = f"{change:+.1%}" if abs(change) >= 0.001 else f"{change:+.3%}"
+        rows.append(
+            [
+                name,
+                plus_minus(estimate.value, estimate.stderr, result.value),
+                "<" if name == own else relative,
+            ]
+        )
+    return ["", *columns(rows)]
+
+
+def _region(region: Region) -> list[str]:
+    heading = printable(f"Region {region.name} ({region.probability * 100:.4g}%): {verdict(region)}")
+    if not region.matters:
+        return [heading]
+    ranked = sorted(region.shortfalls.items(), key=lambda entry: entry[1].value)
+    largest = max(abs(shortfall.value) for _, shortfall in ranked)
+    rows = [["candidate", "weight", "below the worst case by"]]
+    for name, shortfall in ranked[:_MOST_ROWS]:
+        weight = "tied" if name in region.tied else f"{region.weights[name]:.1%}".replace(".0%", "%")
+        exact = shortfall.value == shortfall.stderr == 0
+        rows.append([name, weight, "0" if exact else plus_minus(shortfall.value, shortfall.stderr, largest)])
+    rest = (
+        [f"  and {len(ranked) - _MOST_ROWS} more; the JSON result lists all"]
+        if len(ranked) > _MOST_ROWS
+        else []
+    )
+    return [heading, *columns(rows), *rest]
