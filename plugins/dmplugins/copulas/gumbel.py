@@ -1,0 +1,41 @@
+"""The Gumbel copula."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from dmcore import Array
+from dmplugins.copulas.archimedean import Archimedean
+
+
+class Gumbel(Archimedean):
+    """The Archimedean copula of psi(s) = exp(-s^(1 / theta)). Its upper tail is dependent."""
+
+    frailty_uniforms: ClassVar[int] = 2
+
+    theta: float = Field(ge=1, le=1e6, description="1 is independence.")
+
+    def psi(self, log_s: Array) -> Array:
+        return np.exp(-np.exp(log_s / self.theta))
+
+    def log_inverse(self, u: Array) -> Array:
+        return self.theta * np.log(-np.log(u))
+
+    def log_frailty(self, w: Array) -> Array:
+        """Kanter's (1975) representation of the positive stable law."""
+        if self.theta == 1:
+            return np.zeros(w.shape[1])
+        alpha, angle = 1 / self.theta, np.pi * w[0]
+        whole = np.log(np.sin(np.pi * np.minimum(w[0], 1 - w[0])))
+        rest = np.log(np.sin((1 - alpha) * angle) / -np.log(w[1]))
+        return np.log(np.sin(alpha * angle)) + (self.theta - 1) * rest - self.theta * whole
+
+    def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """C(U) from Kendall's distribution, then a point on that level curve (Genest and Rivest 1993)."""
+        # Newton's method for x = -log C(U) in x - log(1 + x / theta) = y, from above the root.
+        y, theta = -np.log(first), self.theta
+        x = y + np.sqrt(2 * y) if theta == 1 else np.minimum(y + np.sqrt(2 * y), y * theta / (theta - 1))
+        for _ in range(5):
+            x -= (x - np.log1p(x / theta) - y) * (theta + x) / (theta - 1 + x)
+        return np.exp(-x * (1 - second) ** (1 / theta)), np.exp(-x * second ** (1 / theta))

@@ -1,0 +1,43 @@
+"""Tables of the slow special functions that copulas need for every point."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy.special import gammainccinv, gammaincinv, gammaln, stdtr
+
+from dmcore import Array
+from dmcore.numerics import Table, expit, logit
+
+
+def log_gamma_quantile(shape: float, u: Array) -> Array:
+    """The logarithm of a gamma quantile, which for a small shape is far below the smallest float."""
+    return _gamma_table(shape)(logit(u)) / min(shape, 1)
+
+
+def student_cdf(df: float, t: Array) -> Array:
+    """The cdf of Student's t."""
+    return expit(_student_table(df)(np.arcsinh(t)))
+
+
+@lru_cache(maxsize=1024)
+def _gamma_table(shape: float) -> Table:
+    return Table(partial(_scaled_log_gamma_quantile, shape), reach=14.0, pieces=256)
+
+
+def _scaled_log_gamma_quantile(shape: float, z: Array) -> Array:
+    u, x = expit(z), np.empty_like(z)
+    x[z < 0], x[z >= 0] = gammaincinv(shape, u[z < 0]), gammainccinv(shape, expit(-z[z >= 0]))
+    # Near 0 the cdf is x^shape / Gamma(shape + 1).
+    small = (gammaln(shape + 1) - np.logaddexp(0, -z)) / shape
+    return min(shape, 1) * np.where(x < 1e-100, small, np.log(np.maximum(x, 1e-100)))
+
+
+@lru_cache(maxsize=1024)
+def _student_table(df: float) -> Table:
+    # The reach covers all but about 1e-7 of the probability.
+    return Table(partial(_student_logit, df), reach=2.4 + 16 / df, pieces=512 if df >= 1 else 2048)
+
+
+def _student_logit(df: float, y: Array) -> Array:
+    tail = np.maximum(stdtr(df, -np.sinh(np.abs(y))), 1e-300)
+    return -np.sign(y) * logit(tail)

@@ -1,0 +1,101 @@
+"""Regular vine copulas, through pyvinecopulib."""
+
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from dmcore import Array, Copula, InputError, read_text
+from dmcore.numerics import open_unit
+from dmplugins.copulas.vine_edge import Edge, library
+
+_CLOSED_FORM = ("independence", "gaussian", "clayton")
+
+
+class Vine(Copula):
+    """A regular vine, from its edges or from a JSON file that pyvinecopulib saved.
+
+    Whole trees may be left off the end, which makes their pairs independent.
+    """
+
+    edges: tuple[Edge, ...] = Field((), description="The pair copulas, in any order.")
+    file: str | None = Field(None, description="In place of edges; it is read once, and its edges are kept.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or not isinstance(fields.get("file"), str):
+            return fields
+        if fields.get("edges"):
+            raise InputError("is given as well as edges. Keep one.", "file")
+        text = read_text(fields["file"])
+        try:
+            saved = library().Vinecop.from_json(text)
+        except (RuntimeError, ValueError, IndexError, MemoryError):
+            way_out = "Save it with Vinecop.to_file under a name that ends in .json."
+            raise InputError(
+                f"is {fields['file']!r}, which holds no pyvinecopulib vine. {way_out}", "file"
+            ) from None
+        return {**fields, "edges": _edges(saved), "file": None}
+
+    @model_validator(mode="after")
+    def _regular(self) -> Self:
+        if not self.edges:
+            raise InputError("is missing. List the edges, or give a pyvinecopulib file.", "edges")
+        _vinecop(self.edges)
+        return self
+
+    @classmethod
+    def adopt(cls, foreign: object) -> Self | None:
+        is_vinecop = type(foreign).__module__.startswith("pyvinecopulib") and isinstance(
+            foreign, library().Vinecop
+        )
+        return cls(edges=_edges(foreign)) if is_vinecop else None
+
+    def check(self, dim: int) -> None:
+        if (joined := _vinecop(self.edges).dim) != dim:
+            raise InputError(f"join {joined} risks, but the model has {dim}. Make them agree.", "edges")
+
+    def from_uniforms(self, w: Array, dim: int) -> Array:
+        vine = _vinecop(self.edges)
+        # Sampling starts from the last risk in the vine's order, so that one gets the first uniform.
+        ordered = np.empty(w.shape, order="F")
+        ordered[:, np.array(vine.order[::-1]) - 1] = w
+        return open_unit(vine.inverse_rosenblatt(ordered))
+
+    def logpdf(self, u: Array) -> Array:
+        return _vinecop(self.edges).logpdf(np.asfortranarray(u))
+
+    def cost(self, dim: int) -> float:
+        """Most families invert their conditional distributions numerically."""
+        return sum(2 if edge.family in _CLOSED_FORM else 120 for edge in self.edges) / dim
+
+
+def _edges(vinecop: Any) -> list[Edge]:
+    if "d" in vinecop.var_types:
+        raise InputError("The vine was fitted with discrete variables. Give it continuous ones.")
+    return [Edge.from_library(edge) for tree in vinecop.get_trees() for edge in tree]
+
+
+@lru_cache(maxsize=1024)
+def _vinecop(edges: tuple[Edge, ...]) -> Any:
+    dim = max(max(*edge.pair, *edge.given) for edge in edges)
+    trees = [[e for e in edges if len(e.given) == t] for t in range(max(len(e.given) for e in edges) + 1)]
+    for t, tree in enumerate(trees):
+        if len(tree) != dim - 1 - t:
+            needed = f"a vine on {dim} risks needs {dim - 1 - t}. Use the family independence to fill a gap."
+            raise InputError(f"has {len(tree)} entries with {t} given risks, but {needed}", "edges")
+    by_risks = {(frozenset(edge.pair), frozenset(edge.given)): edge for edge in edges}
+    try:
+        structure = library().RVineStructure.from_trees(
+            dim, [[(*e.pair, list(e.given)) for e in t] for t in trees]
+        )
+        pairs = [
+            [by_risks[frozenset((a, b)), frozenset(given)].bicop(a) for a, b, given in tree]
+            for tree in structure.get_trees()
+        ]
+    except (RuntimeError, ValueError, KeyError, IndexError):
+        rule = "Each tree must connect the edges of the one before, joining only those that share a node."
+        raise InputError(f"do not form a regular vine. {rule}", "edges") from None
+    return library().Vinecop.from_structure(structure, pair_copulas=pairs)

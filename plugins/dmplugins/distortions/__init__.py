@@ -1,0 +1,15 @@
+"""Distortions, which lay out the regions."""
+
+from dmcore import Component, hookimpl
+from dmplugins.distortions.blocks import Blocks
+from dmplugins.distortions.none import NoDistortion
+from dmplugins.distortions.rational import Rational
+
+
+@hookimpl
+def dmcore_components() -> list[type[Component]]:
+    return [
+        Blocks,
+        NoDistortion,
+        Rational,
+    ]

@@ -1,0 +1,25 @@
+"""Distributions of single risks."""
+
+from dmcore import Component, hookimpl
+from dmplugins.marginals.compound import Compound
+from dmplugins.marginals.gpd import Gpd
+from dmplugins.marginals.inverse_gaussian import InverseGaussian
+from dmplugins.marginals.lognormal import Lognormal
+from dmplugins.marginals.negative_binomial import NegativeBinomial
+from dmplugins.marginals.normal import Normal
+from dmplugins.marginals.poisson import Poisson
+from dmplugins.marginals.scipy_stats import Scipy
+
+
+@hookimpl
+def dmcore_components() -> list[type[Component]]:
+    return [
+        Compound,
+        Gpd,
+        InverseGaussian,
+        Lognormal,
+        NegativeBinomial,
+        Normal,
+        Poisson,
+        Scipy,
+    ]

@@ -1,0 +1,122 @@
+"""The survival function of a random sum by FFT, on as many lattices as its range of sizes needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from dmcore import Array, Marginal
+from dmcore.numerics import integrate_panels
+from dmplugins.marginals.count import Complex
+
+Thinning = Callable[[Complex], Complex]
+
+# Tilting damps what wraps round the transform by exp(-_TILT). It also magnifies rounding towards the
+# end of a lattice, so only the first half is used.
+_TILT = 22.0
+_RATIO = 8  # between the steps of successive lattices
+_POINTS, _MOST_POINTS = 2**12, 2**20
+_TARGET = 3e-7
+_DEEPEST, _SHALLOWEST = 1e-17, 1e-9
+
+
+@dataclass(frozen=True)
+class Curve:
+    """P(S > x) and E min(S, x) at rising knots x, and the relative error of tail means."""
+
+    knots: Array
+    survival: Array
+    limited_mean: Array
+    accuracy: float
+
+
+@cache
+def _damping(points: int) -> tuple[Array, Complex]:
+    """The tilt of each lattice point, and 1 - z on the tilted circle."""
+    exponents = -(_TILT + 2j * np.pi * np.arange(points // 2 + 1)) / points
+    return np.exp(-_TILT * np.arange(points) / points), -np.expm1(exponents)
+
+
+def sum_survival(claim_survival: Array, at_least_one: Thinning) -> Array:
+    """P(S > j) on the first half of a lattice, from P(claim > j) on all of it.
+
+    Survival functions are transformed, not masses, which keeps the far tail accurate relative to its size.
+    """
+    points = len(claim_survival)
+    tilt, difference = _damping(points)
+    transform = at_least_one(difference * np.fft.rfft(claim_survival * tilt)) / difference
+    return (np.fft.irfft(transform, points) / tilt)[: points // 2]
+
+
+def whole_curve(severity: Marginal, at_least_one: Thinning, span: float) -> Curve | None:
+    """The exact law where all claims are multiples of `span`; None if its range is too long for that."""
+    for points in 4 ** np.arange(5, 12):
+        survival = sum_survival(severity.sf(span * (np.arange(points) + 0.5)), at_least_one)[: points // 4]
+        if survival[-1] < 1e-13:
+            survival = np.minimum.accumulate(np.clip(survival, 0, 1))
+            limited = span * (np.cumsum(survival) - survival)
+            return Curve(span * np.arange(len(survival)), survival, limited, 0.0)
+    return None
+
+
+def smooth_curve(severity: Marginal, at_least_one: Thinning, positive: float, start: float) -> Curve:
+    """Lattices that reach from `start` up and down until no probability is left; P(S > 0) is `positive`."""
+    stretches = [_stretch(severity, at_least_one, positive, start)]
+    top = bottom = start
+    while _open_above(stretches[-1]) and top < 1e290:
+        top *= _RATIO
+        stretches.append(_stretch(severity, at_least_one, positive, top))
+    while positive - stretches[0].survival[0] > _SHALLOWEST * positive and bottom > 1e-30 * start:
+        bottom /= _RATIO
+        stretches.insert(0, _stretch(severity, at_least_one, positive, bottom))
+    survival = np.concatenate([stretch.survival for stretch in stretches])
+    return Curve(
+        np.concatenate([stretch.knots for stretch in stretches]),
+        np.minimum.accumulate(np.clip(survival, 1e-300, positive)),
+        np.concatenate([stretch.limited_mean for stretch in stretches]),
+        max(stretch.accuracy for stretch in stretches),
+    )
+
+
+def _open_above(stretch: Curve) -> bool:
+    """Whether a longer lattice could resolve more. Rounding grows with the claims' mean on the lattice."""
+    noise = 1e-11 * stretch.limited_mean[-1] / stretch.knots[-1]
+    return bool(stretch.survival[-1] > max(_DEEPEST, noise))
+
+
+def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: float) -> Curve:
+    """The law between top / _RATIO and top, on a lattice fine enough to meet the target."""
+    points = _POINTS
+    while True:
+        step = 2 * top / points
+        # The mean of P(claim > x) over each step is the survival function of a claim with the same mean.
+        claims = integrate_panels(severity.sf, step * np.arange(points + 1.0)) / step
+        lattices = [sum_survival(claims.reshape(-1, k).mean(axis=1), at_least_one) for k in (1, 2, 4)]
+        fine, coarse = _extrapolated(*lattices[:2]), _extrapolated(*lattices[1:])
+        knots = step * (np.arange(len(fine)) + 0.5)
+        limited = step * (np.cumsum(fine) - fine / 2)
+        used = slice(len(fine) // _RATIO, None)
+        # `fine` holds means over steps; the value at a step's middle differs by its curvature.
+        curvature = np.pad(np.diff(fine, 2), 1, mode="edge")
+        drift = np.abs(np.cumsum(_paired(fine) - coarse)).repeat(2) + np.abs(np.gradient(fine)) / 8
+        relevant = (fine > 1e-5 * positive) & (fine < 0.9 * positive)
+        errors = step * drift[used][relevant[used]] / (fine * knots)[used][relevant[used]]
+        accuracy = float(errors.max(initial=1e-9))
+        # A fall within a few steps, as a large count gives, has no relevant knots to show an error.
+        steep = np.abs(np.diff(fine[used])).max() > 0.02 * positive
+        if (accuracy <= _TARGET and not steep) or points >= _MOST_POINTS:
+            limited -= step * np.gradient(fine) / 8
+            return Curve(knots[used], (fine - curvature / 24)[used], limited[used], accuracy)
+        points = min(_MOST_POINTS, points * (4 if steep or accuracy > 4 * _TARGET else 2))
+
+
+def _paired(values: Array) -> Array:
+    return (values[::2] + values[1::2]) / 2
+
+
+def _extrapolated(fine: Array, coarse: Array) -> Array:
+    """Richardson's rule: rounding claims to a lattice causes an error proportional to the step squared."""
+    correction = (_paired(fine) - coarse) / 3
+    slope = np.gradient(correction) / 4
+    return fine + np.column_stack([correction - slope, correction + slope]).ravel()

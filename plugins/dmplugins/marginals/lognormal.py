@@ -1,0 +1,44 @@
+"""The lognormal distribution."""
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr, ndtri
+
+from dmcore import Array, Marginal
+from dmplugins.marginals.normal import standard_density
+
+
+class Lognormal(Marginal):
+    """exp(mu + sigma Z) for a standard normal Z."""
+
+    mu: float = Field(ge=-200, le=200, description="The mean of the logarithm.")
+    sigma: float = Field(gt=0, le=15, description="The standard deviation of the logarithm.")
+
+    def cdf(self, x: Array) -> Array:
+        return ndtr(self._score(x))
+
+    def sf(self, x: Array) -> Array:
+        return ndtr(-self._score(x))
+
+    def quantile(self, u: Array) -> Array:
+        return np.exp(self.mu + self.sigma * ndtri(u))
+
+    def isf(self, s: Array) -> Array:
+        return np.exp(self.mu - self.sigma * ndtri(s))
+
+    def pdf(self, x: Array) -> Array:
+        return standard_density(self._score(x)) / (self.sigma * np.where(x > 0, x, 1))
+
+    def expectation(self) -> float:
+        return float(np.exp(self.mu + self.sigma**2 / 2))
+
+    def stop_loss(self, t: Array) -> Array:
+        z = self._score(t)
+        return self.expectation() * ndtr(self.sigma - z) - t * ndtr(-z)
+
+    def tail_shape(self) -> float:
+        return 0.0
+
+    def _score(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return (np.log(np.maximum(x, 0)) - self.mu) / self.sigma

@@ -1,0 +1,29 @@
+"""The Poisson distribution."""
+
+import numpy as np
+from pydantic import Field
+from scipy.special import expm1, pdtr, pdtrc
+
+from dmcore import Array
+from dmplugins.marginals.count import Complex, Count
+
+
+class Poisson(Count):
+    """The Poisson distribution."""
+
+    mean: float = Field(gt=0, le=1e9, description="The mean count.")
+
+    def cdf(self, x: Array) -> Array:
+        return np.where(x < 0, 0, pdtr(np.floor(np.clip(x, 0, 1e18)), self.mean))
+
+    def sf(self, x: Array) -> Array:
+        return np.where(x < 0, 1, pdtrc(np.floor(np.clip(x, 0, 1e18)), self.mean))
+
+    def expectation(self) -> float:
+        return self.mean
+
+    def stop_loss(self, t: Array) -> Array:
+        return np.maximum(self.mean * self.sf(t - 1) - t * self.sf(t), 0)
+
+    def at_least_one(self, w: Complex) -> Complex:
+        return -expm1(-self.mean * w)

@@ -1,0 +1,113 @@
+"""Any distribution of scipy.stats."""
+
+import warnings
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from dmcore import Array, InputError, Marginal, suggest
+from dmcore.numerics import expit
+
+_LOOKUP = 2**16
+
+
+def _families() -> dict[str, Any]:
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    return {name: family for name, family in vars(stats).items() if isinstance(family, kinds)}
+
+
+def _shapes(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
+class Scipy(Marginal):
+    """A distribution of scipy.stats, such as scipy(gamma, {a: 2, scale: 3}).
+
+    In Python, a frozen SciPy distribution can stand wherever a marginal is expected.
+    """
+
+    distribution: str = Field(description="Its name in scipy.stats, such as gamma.")
+    parameters: dict[str, float] = Field(default_factory=dict, description="Its shapes, loc and scale.")
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        families = _families()
+        if self.distribution not in families:
+            way_out = suggest(self.distribution, families)
+            raise InputError(
+                f"is {self.distribution!r}, which scipy.stats does not have. {way_out}", "distribution"
+            )
+        family = families[self.distribution]
+        keys = [*_shapes(family), "loc", *(["scale"] if hasattr(family, "pdf") else [])]
+        for key in self.parameters.keys() - keys:
+            raise InputError(
+                f"is not a parameter of {self.distribution}. {suggest(key, keys)}", "parameters", key
+            )
+        for key in (key for key in _shapes(family) if key not in self.parameters):
+            raise InputError(f"is missing, but {self.distribution} needs it.", "parameters", key)
+        try:
+            valid = bool(np.isfinite(self.quantile(np.array([0.5]))).all())
+        except (ValueError, TypeError, ArithmeticError, RuntimeError):
+            valid = False
+        if not valid:
+            way_out = f"See the documentation of scipy.stats.{self.distribution}."
+            raise InputError(f"is {self.parameters}, which is out of range. {way_out}", "parameters")
+        return self
+
+    @classmethod
+    def adopt(cls, foreign: Any) -> Self | None:
+        family = getattr(foreign, "dist", None)
+        name = getattr(family, "name", None)
+        if not isinstance(name, str) or type(_families().get(name)) is not type(family):
+            return None
+        given = dict(zip([*_shapes(family), "loc", "scale"], foreign.args, strict=False))
+        return cls(distribution=name, parameters={**given, **foreign.kwds})
+
+    def cdf(self, x: Array) -> Array:
+        return self._evaluate("cdf", x)
+
+    def sf(self, x: Array) -> Array:
+        return self._evaluate("sf", x)
+
+    def quantile(self, u: Array) -> Array:
+        if self._lookup is None or not 1e-12 < u.min(initial=0.5) <= u.max(initial=0.5) < 1 - 1e-12:
+            return self._evaluate("ppf", u)
+        first, steps = self._lookup
+        return first + np.searchsorted(steps, u)
+
+    def isf(self, s: Array) -> Array:
+        return self._evaluate("isf", s) if self.continuous else self.quantile(1 - np.maximum(s, 2.0**-52))
+
+    def pdf(self, x: Array) -> Array:
+        return self._evaluate("pdf", x) if self.continuous else super().pdf(x)
+
+    def offers(self, method: str) -> bool:
+        return self.continuous if method in ("pdf", "isf") else super().offers(method)
+
+    @property
+    def continuous(self) -> bool:
+        return hasattr(self._frozen.dist, "pdf")
+
+    @cached_property
+    def _frozen(self) -> Any:
+        return _families()[self.distribution](**self.parameters)
+
+    @cached_property
+    def _lookup(self) -> tuple[float, Array] | None:
+        """For a discrete law with few values: the first, and the cdf from there. SciPy's search is slow."""
+        if self.continuous:
+            return None
+        first = self._evaluate("ppf", expit(np.array([-28.0])))[0]
+        if not self.sf(np.array([first + _LOOKUP]))[0] < 1e-13:
+            return None
+        last = self._evaluate("ppf", expit(np.array([28.0])))[0]
+        return first, self.cdf(np.arange(first, last + 1))
+
+    def _evaluate(self, method: str, x: Array) -> Array:
+        # The core checks what comes back, so SciPy's warnings from far in the tail add nothing.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return np.asarray(getattr(self._frozen, method)(x), dtype=float)

@@ -1,0 +1,50 @@
+"""Average value at risk."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from dmcore import Array, CertaintyEquivalent, ComonotoneSum, InputError, Level, Marginal
+from dmcore.numerics import weighted_quantile
+
+
+class Avar(CertaintyEquivalent):
+    """AV@R, or expected shortfall: the mean of the worst 1 - level of all outcomes."""
+
+    laws: ClassVar[frozenset[str]] = CertaintyEquivalent.laws | {"homogeneous", "comonotone_additive"}
+
+    level: Level
+
+    @property
+    def label(self) -> str:
+        return f"AV@R {self.level * 100:.10g}%"
+
+    @property
+    def focus(self) -> float:
+        return self.level
+
+    @property
+    def tail_slope(self) -> float:
+        return 1 / (1 - self.level)
+
+    def penalty(self, excess: Array) -> Array:
+        return np.maximum(excess, 0) * self.tail_slope
+
+    def slope(self, excess: Array) -> Array:
+        return (excess > 0) * self.tail_slope
+
+    def threshold(self, losses: Array, probabilities: Array) -> float:
+        return weighted_quantile(losses, probabilities, self.level)
+
+    def check(self, marginal: Marginal) -> None:
+        if not np.isfinite(marginal.stop_loss(marginal.quantile(np.array([self.level])))).all():
+            raise InputError(
+                "the mean is infinite, and so is AV@R. "
+                "Use a lighter tail, cap the loss with limits, or measure VaR."
+            )
+
+    def ignores(self, low: float, high: float, *, same_mean: bool) -> bool:
+        return high <= self.level or (low >= self.level and same_mean)
+
+    def exact(self, law: ComonotoneSum) -> float:
+        return float(law.quantile(np.array([self.level]))[0]) + law.excess(self.level) * self.tail_slope
