@@ -1,0 +1,5 @@
+"""Lets `python -m dmcli` stand for `dmrisk`."""
+
+from dmcli.main import main
+
+main()

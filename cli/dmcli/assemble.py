@@ -1,0 +1,75 @@
+"""A model and its options from a file, an example and flags."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dmcore import InputError, Model, suggest
+from dmcore.files import check_output
+from dmcore.options import Options
+
+_EXAMPLE = "example:"
+_FLAGS = {"risks": "--risk", "candidates": "--candidate"}
+
+
+def example_paths() -> dict[str, Path]:
+    """The bundled models by name."""
+    return {path.stem: path for path in sorted((Path(__file__).parent / "examples").glob("*.toml"))}
+
+
+def example_path(name: str) -> Path:
+    """The file of one bundled model."""
+    paths, key = example_paths(), name.removeprefix(_EXAMPLE).strip().lower().replace("_", "-")
+    if key not in paths:
+        raise InputError(f"There is no example {key!r}. {suggest(key, paths)}")
+    return paths[key]
+
+
+def assemble(source: str | None, **flags: Any) -> Model:
+    """The model in `source`, with each part that a flag gives replaced; or one from the flags alone."""
+    given = {key: value for key, value in flags.items() if value}
+    if source is None and "risks" not in given:
+        raise InputError(
+            "Give a model file, example:NAME, or --risk flags. Try: dmrisk run example:inverse-gaussian"
+        )
+    if source in example_paths() and not Path(source).exists():
+        raise InputError(f"There is no such file. Did you mean {_EXAMPLE}{source}?").within(source)
+    try:
+        if source is None:
+            return Model(**{"measure": "avar(level=0.99)", "dependence": {}, **given})
+        return Model.load(example_path(source) if source.startswith(_EXAMPLE) else source, **given)
+    except InputError as error:
+        path = error.path[1:] if error.path[:1] == ("dependence",) else error.path
+        if path and (path[0] in given or source is None):
+            error.path, error.source = (_FLAGS.get(str(path[0]), f"--{path[0]}"), *path[1:]), ""
+        elif error.source and source is not None:
+            error.source = source
+        raise
+
+
+@contextmanager
+def flag_names() -> Iterator[None]:
+    """Name the flag in an error about the keyword argument that it stands for."""
+    try:
+        yield
+    except InputError as error:
+        if error.path:
+            error.path = ("--" + str(error.path[0]).replace("_", "-"), *error.path[1:])
+        raise
+
+
+def run_options(**flags: Any) -> dict[str, Any]:
+    """The keyword arguments of `dmcore.run`, checked before any work is done."""
+    with flag_names():
+        return Options(**{key: value for key, value in flags.items() if value is not None}).to_dict()
+
+
+def check_outputs(*paths: Path | None, force: bool, source: str | None = None) -> None:
+    """Refuse any output that cannot be written, or that another output or the model file would lose to."""
+    taken = set() if source is None else {Path(source).resolve()}
+    for path in filter(None, paths):
+        check_output(path, overwrite=force)
+        if path.resolve() in taken:
+            raise InputError("This command already uses that file. Choose another name.").within(path)
+        taken.add(path.resolve())

@@ -1,0 +1,66 @@
+"""dmrisk run"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from dmcli import flags
+
+
+def run(
+    source: flags.OptionalModelPath = None,
+    risks: flags.Risks = None,
+    center: flags.Center = None,
+    candidates: flags.Candidates = None,
+    distortion: flags.Distortion = None,
+    aggregation: flags.Aggregation = None,
+    measure: flags.Measure = None,
+    solver: flags.Solver = None,
+    sampler: flags.Sampler = None,
+    rtol: flags.Rtol = None,
+    samples: flags.Samples = None,
+    max_samples: flags.MaxSamples = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    as_json: flags.Json = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Save the result as JSON.")
+    ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the model, with the flags applied.")
+    ] = None,
+    force: flags.Force = False,
+) -> None:
+    """Compute the worst case of a model.
+
+    The model comes from a file, an example or the flags alone. Flags given with a file override it.
+    """
+    import dmcore
+    from dmcli.assemble import assemble, check_outputs, run_options
+    from dmcli.terminal import progress, warn
+
+    options = run_options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
+    check_outputs(output, force=force, source=source)
+    check_outputs(output, save, force=force)
+    model = assemble(
+        source,
+        risks=risks,
+        center=center,
+        candidates=candidates,
+        distortion=distortion,
+        aggregation=aggregation,
+        measure=measure,
+        solver=solver,
+        sampler=sampler,
+    )
+    if save:
+        model.save(save, overwrite=force)
+    with progress() as watcher:
+        result = dmcore.run(model, progress=watcher, **options)
+    try:
+        if output:
+            result.save(output, overwrite=force)
+    finally:
+        print(result.to_json() if as_json else result)
+        warn(result.notes)

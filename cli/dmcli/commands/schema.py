@@ -1,0 +1,10 @@
+"""dmrisk schema"""
+
+import json
+
+
+def schema() -> None:
+    """Print the JSON Schema of a model file."""
+    from dmcore.schema import model_schema
+
+    print(json.dumps(model_schema(), indent=2))

@@ -1,0 +1,55 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+_MODEL_HELP = "A TOML or JSON model file, or example:NAME."
+
+ModelPath = Annotated[str, Argument(metavar="MODEL", help=_MODEL_HELP, show_default=False)]
+OptionalModelPath = Annotated[str | None, Argument(metavar="[MODEL]", help=_MODEL_HELP, show_default=False)]
+
+Risks = Annotated[
+    list[str] | None,
+    Option(
+        "--risk", metavar="[NAME=]SPEC", help="A risk, such as 'fire=lognormal(mu=0, sigma=1)'. Repeat it."
+    ),
+]
+Center = Annotated[str | None, Option("--center", metavar="SPEC", help="The copula of normal times.")]
+Candidates = Annotated[
+    list[str] | None,
+    Option(
+        "--candidate", metavar="[NAME=]SPEC", help="A tail copula, such as 'gumbel(theta=1.7)'. Repeat it."
+    ),
+]
+Distortion = Annotated[
+    str | None, Option("--distortion", metavar="SPEC", help="The regions, such as 'rational(alpha=0.1)'.")
+]
+Aggregation = Annotated[
+    str | None, Option("--aggregation", metavar="SPEC", help="How risks combine; sum by default.")
+]
+Measure = Annotated[
+    str | None, Option("--measure", metavar="SPEC", help="Without a file, 'avar(level=0.99)' by default.")
+]
+Solver = Annotated[
+    str | None, Option("--solver", metavar="SPEC", help="By default, the one that suits the measure.")
+]
+Sampler = Annotated[str | None, Option("--sampler", metavar="SPEC", help="An importance sampler.")]
+
+Rtol = Annotated[
+    float | None, Option("--rtol", metavar="X", help="Wanted standard error over the value; 1e-3 by default.")
+]
+Samples = Annotated[
+    float | None, Option("--samples", metavar="N", help="Draws in each cell, in place of --rtol.")
+]
+MaxSamples = Annotated[
+    float | None,
+    Option("--max-samples", metavar="N", help="The most draws in a cell, in place of the budget."),
+]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="The random seed; fixed by default.")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", help="Threads. They never change the numbers.")
+]
+
+Json = Annotated[bool, Option("--json", help="Print JSON and nothing else on standard output.")]
+Force = Annotated[bool, Option("--force", help="Overwrite output files that exist.")]
