@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import dmcore
+from dmcore import Model
+from support import close_to, example
+
+
+def normal_avar(sd, level):
+    return sd * stats.norm.pdf(stats.norm.ppf(level)) / (1 - level)
+
+
+class OnlySampler(dmcore.Copula):
+    def sample(self, size, dim, rng):
+        return stats.norm.cdf((rng.standard_normal((size, 1)) + rng.standard_normal((size, dim))) / 2**0.5)
+
+
+@pytest.mark.parametrize(
+    ("dim", "rho", "level"), [(2, -0.6, 0.9), (10, 0.3, 0.99), (3, 0.0, 0.999), (4, 0.5, 0.01)]
+)
+def test_normal_risks_match_the_closed_form(dim, rho, level):
+    result = dmcore.run(
+        Model(risks=["normal(1, 2)"] * dim, center=f"gaussian({rho})", measure=f"avar({level})")
+    )
+    assert result.converged
+    assert close_to(result, dim + normal_avar(2 * np.sqrt(dim + dim * (dim - 1) * rho), level))
+    assert close_to(result.benchmarks["independent"], dim + normal_avar(2 * np.sqrt(dim), level))
+    assert close_to(result.benchmarks["comonotone"], dim + normal_avar(2 * dim, level), 1e-9)
+    assert any("upper tail" in note for note in result.notes) == (level < 0.5)
+
+
+def test_a_copula_with_only_a_sampler():
+    model = Model(risks=["normal(0, 1)"] * 3, center=OnlySampler(), measure="avar(0.95)")
+    assert close_to(dmcore.run(model, benchmarks=False), normal_avar(np.sqrt(6), 0.95))
+
+
+def test_atoms_stay_atoms():
+    result = dmcore.run(
+        Model(risks=["poisson(2)", "poisson(3)"], center="independence", measure="avar(0.95)")
+    )
+    k = np.arange(100)
+    var = stats.poisson(5).ppf(0.95)
+    assert result.quantile == pytest.approx(var, abs=1e-9)
+    assert close_to(result, var + stats.poisson(5).pmf(k) @ np.maximum(k - var, 0) / 0.05)
+
+
+def test_infinite_variance_has_a_small_error():
+    risk = stats.genpareto(0.8)
+    result = dmcore.run(Model(risks=["gpd(0.8, 1)"] * 2, center="independence", measure="avar(0.99)"))
+    # E (S - u)^+ = E S - u + the integral of P(S <= x) up to u
+    u = result.quantile
+    below = integrate.quad(lambda x: risk.cdf(x) * risk.cdf(u - x), 0, u, points=[1, u - 1])[0]
+    assert result.converged and close_to(result, u + (2 * risk.mean() - u + below) / 0.01)
+
+
+def test_excess_of_loss_against_plain_sampling():
+    model = Model(risks=["gpd(0, 1)", "gpd(0, 2)"], center="independence", measure="avar(0.9)")
+    result = dmcore.run(model.replace(aggregation="excess_of_loss([1, 3])"))
+    x = np.random.default_rng(1).exponential([1, 2], (2_000_000, 2))
+    losses = np.maximum(x - [1, 3], 0).sum(axis=1)
+    excess = np.maximum(losses - np.quantile(losses, 0.9), 0) / 0.1
+    assert close_to(result, np.quantile(losses, 0.9) + excess.mean(), 4 * stats.sem(excess))
+
+
+def test_a_loss_that_is_always_zero():
+    model = Model(
+        risks=["gpd(-1, 1)"] * 2, center="independence", aggregation="excess_of_loss(5)", measure="avar(0.9)"
+    )
+    result = dmcore.run(model)
+    assert result.value == 0 and result.converged
+
+
+@pytest.mark.parametrize("extra", [{}, {"center": OnlySampler()}])
+def test_workers_do_not_change_the_numbers(extra):
+    model = example("inverse-gaussian").replace(**extra)
+    one, three = (dmcore.run(model, rtol=3e-4, seed=5, workers=n).to_dict() for n in (1, 3))
+    assert one == three
+    assert dmcore.run(model, rtol=3e-4, seed=6).value != one["value"]
+
+
+def test_the_unit_does_not_matter():
+    base = example("inverse-gaussian")
+    euros = base.replace(risks=["inverse_gaussian(1e6, 0.5e6)", "inverse_gaussian(1e6, 1.2e6)"])
+    small, large = dmcore.run(base), dmcore.run(euros)
+    assert large.value == pytest.approx(1e6 * small.value, rel=1e-8)
+    assert large.weights == small.weights
+
+
+def test_the_same_copula_twice_is_a_tie():
+    candidates = ["a=gumbel(2)", "b=gumbel(2)", "independence"]
+    upper = dmcore.run(example("inverse-gaussian").replace(candidates=candidates)).regions[1]
+    assert upper.matters and upper.tied == ("a", "b")
+    assert upper.weights == {"a": 0.5, "b": 0.5, "independence": 0}
+
+
+def test_one_law_sampled_in_two_ways_is_a_tie():
+    model = Model(
+        risks=["normal(0, 1)"] * 3,
+        distortion="none",
+        candidates=[OnlySampler(), "gaussian(0.5)", "independence"],
+        measure="avar(0.95)",
+    )
+    result = dmcore.run(model)
+    assert result.regions[0].tied == ("only_sampler", "gaussian")
+    assert "tied" in str(result) and "center" not in result.benchmarks
+
+
+def test_a_missed_tolerance_is_reported():
+    result = dmcore.run(example("inverse-gaussian"), rtol=1e-6, max_samples=8192)
+    assert not result.converged and "budget" in result.notes[0]
+    assert close_to(result, 14.7628)
+
+
+@pytest.mark.parametrize("samples", [5000, 100_000])
+def test_a_fixed_sample_size(samples):
+    result = dmcore.run(example("inverse-gaussian"), samples=samples)
+    assert 11 * samples <= result.samples < 11 * (samples + 16)
+    assert close_to(result, 14.7628)
+
+
+def test_a_result_holds_all_that_is_needed_to_repeat_it(tmp_path):
+    result = dmcore.run(example("inverse-gaussian"), rtol=2e-3, seed=9)
+    result.save(tmp_path / "r.json")
+    loaded = dmcore.Result.load(tmp_path / "r.json")
+    assert loaded == result
+    assert dmcore.run(Model(**loaded.model), seed=loaded.seed, **loaded.options) == result
+
+
+def test_scenarios_follow_the_worst_case():
+    model = example("inverse-gaussian")
+    x = dmcore.sample(model, 400_000, weights=[[0.2] * 5, [0, 0, 1, 0, 0]], seed=3)
+    assert stats.kstest(x[:20_000, 0], stats.invgauss(2, scale=0.5).cdf).pvalue > 1e-3
+    excess = np.maximum(x.sum(axis=1) - 10.997, 0) / 0.01
+    assert abs(10.997 + excess.mean() - 14.7628) < 4 * stats.sem(excess)

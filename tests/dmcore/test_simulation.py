@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from dmcore import Distortion, Marginal
+from dmcore.numerics import expit
+from dmcore.simulation.layout import Layout
+from dmcore.simulation.quantiles import QuantileTable, locate
+from dmcore.simulation.sobol import Sobol, directions
+from dmcore.simulation.source import Source
+from dmcore.simulation.tally import LossGrid
+from dmcore.simulation.tasks import tasks
+from support import example
+
+
+def test_direction_numbers_are_those_of_scipy():
+    points = stats.qmc.Sobol(300, scramble=False).random_base2(12)
+    # In Gray code order, point 2^(k+1) - 1 is the k-th direction number.
+    assert np.array_equal(directions(300)[:, :12] / 2.0**52, points[2 ** np.arange(1, 13) - 1].T)
+
+
+def test_scrambled_points_form_a_net_in_any_stretch():
+    sobol = Sobol(5, 3, np.random.SeedSequence(1))
+    whole = sobol.points(5, range(1, 2), 0, 4096)
+    assert np.array_equal(sobol.points(5, range(1, 2), 1024, 700), whole[:, 1024:1724])
+    assert all(len(np.unique(np.floor(row * 4096))) == 4096 for row in whole)
+    assert len(np.unique(np.floor(whole[0] * 64) * 64 + np.floor(whole[1] * 64))) == 4096
+    assert not np.isin(sobol.points(5, range(2, 3), 0, 4096), whole).any()
+
+
+@pytest.mark.parametrize("region", [0, 1, 2])
+@pytest.mark.parametrize("distortion", ["rational(0.1)", "blocks([0.04, 0.04])"])
+def test_tables_keep_their_stated_error(distortion, region):
+    specs = [
+        "inverse_gaussian(1, 0.5)",
+        "gpd(0.9, 1)",
+        "normal(-3, 2)",
+        "lognormal(0, 4)",
+        "poisson(3)",
+        "poisson(9000)",
+    ]
+    marginals, distortion = [Marginal.create(spec) for spec in specs], Distortion.create(distortion)
+    table = QuantileTable(marginals, distortion, region)
+    v = np.tile(expit(np.random.default_rng(0).uniform(-20, 20, 20_000)), (len(specs), 1))
+    found, u = table(v, *locate(v)), distortion.inverse(v[0], region, 0).clip(2.0**-53, 1 - 2.0**-53)
+    for marginal, x in zip(marginals, found, strict=True):
+        exact = marginal.quantile(u)
+        spread = np.ptp(marginal.quantile(distortion.inverse(np.array([0.1, 0.9]), region, 0)))
+        assert (np.abs(x - exact) <= 1e-6 * marginal.continuous * (np.abs(exact) + spread)).all()
+
+
+def test_the_tally_is_exact_at_its_centre_and_close_elsewhere():
+    losses, grid = np.random.default_rng(0).lognormal(0, 2, 50_000), LossGrid(20.0, 4.0, 1024)
+    points, masses = grid.points(grid.tally(losses, None, 1), np.array([50_000.0]))
+    # Within a bin the error is at most its mass times a quarter of its width; 20 is an edge.
+    for u, width in [(20.0, 0), (21.3, 0.03), (300.0, 15)]:
+        missing = np.maximum(losses - u, 0).mean() - masses[0] @ np.maximum(points[0] - u, 0)
+        assert -1e-12 <= missing <= (np.abs(losses - u) < width).mean() * width / 4 + 1e-12
+
+
+@given(st.lists(st.tuples(st.integers(0, 70_000), st.integers(0, 70_000)), min_size=11, max_size=11))
+def test_tasks_cover_each_wanted_row_once(pairs):
+    model = example("inverse-gaussian")
+    have, want = np.array(pairs).T
+    seen = np.zeros((11, 3, 70_000), dtype=np.int8)
+    for task in tasks(Source(model, 0), Layout.of(model), have, want, range(3)):
+        for block in task.blocks:
+            assert block.start % (1 << (block.size - 1).bit_length()) == 0
+            seen[
+                task.cells,
+                block.replicates.start : block.replicates.stop,
+                block.start : block.start + block.size,
+            ] += 1
+    rows = np.arange(70_000)
+    assert (seen == ((rows >= have[:, None]) & (rows < want[:, None]))[:, None]).all()

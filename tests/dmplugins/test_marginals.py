@@ -1,0 +1,61 @@
+"""Closed forms against SciPy and quadrature."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from dmcore import Marginal
+
+LEVELS = np.array([1e-9, 0.003, 0.4, 0.5, 0.95, 1 - 1e-6])
+PEERS = {
+    "normal(-1, 2)": stats.norm(-1, 2),
+    "lognormal(1, 0.7)": stats.lognorm(0.7, scale=np.e),
+    "gpd(0.3, 2, 1)": stats.genpareto(0.3, 1, 2),
+    "gpd(0, 2)": stats.expon(scale=2),
+    "gpd(-0.4, 1)": stats.genpareto(-0.4),
+    "inverse_gaussian(1, 0.5)": stats.invgauss(2, scale=0.5),
+    "inverse_gaussian(3, 900)": stats.invgauss(1 / 300, scale=900),
+    "poisson(3.5)": stats.poisson(3.5),
+    "negative_binomial(0.9, 0.07)": stats.nbinom(0.9, 0.07),
+    "scipy(gamma, {a: 0.6, scale: 3})": stats.gamma(0.6, scale=3),
+    "scipy(t, {df: 3})": stats.t(3),
+    "scipy(binom, {n: 30, p: 0.2})": stats.binom(30, 0.2),
+}
+
+
+@pytest.mark.parametrize("spec", PEERS)
+def test_against_scipy(spec):
+    ours, peer = Marginal.create(spec), PEERS[spec]
+    x = peer.ppf(LEVELS)
+    assert ours.quantile(LEVELS) == pytest.approx(x, rel=1e-8)
+    assert ours.cdf(x) == pytest.approx(peer.cdf(x), rel=1e-6)
+    assert ours.sf(x) == pytest.approx(peer.sf(x), rel=1e-8)
+    assert ours.expectation() == pytest.approx(peer.mean(), rel=1e-7, abs=1e-7)
+    assert ours.continuous == hasattr(peer.dist, "pdf")
+    if ours.continuous:
+        assert ours.pdf(x) == pytest.approx(peer.pdf(x), rel=1e-8)
+
+
+@pytest.mark.parametrize("spec", PEERS)
+def test_stop_loss_against_quadrature(spec):
+    ours, peer = Marginal.create(spec), PEERS[spec]
+    for t in [peer.ppf(0.003) - 1.5, peer.ppf(0.5) + 0.25, peer.ppf(0.99)]:
+        if ours.continuous:
+            start = max(t, peer.support()[0])
+            expected = start - t + integrate.quad(peer.sf, start, peer.support()[1], epsabs=1e-12)[0]
+        else:
+            expected = peer.pmf(np.arange(2000)) @ np.maximum(np.arange(2000) - t, 0)
+        assert ours.stop_loss(np.array([t]))[0] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", [1e-6, 1e-3, 1, 1e4, 1e12])
+def test_inverse_gaussian_quantiles_for_any_shape(shape):
+    law, tails = Marginal.create(f"inverse_gaussian(1, {shape})"), np.geomspace(1e-15, 0.5, 60)
+    assert law.cdf(law.quantile(tails)) == pytest.approx(tails, rel=1e-5)
+    assert law.sf(law.isf(tails)) == pytest.approx(tails, rel=1e-5)
+
+
+def test_a_huge_count():
+    assert Marginal.create("poisson(1e8)").quantile(LEVELS[1:5]) == pytest.approx(
+        stats.poisson(1e8).ppf(LEVELS[1:5]), abs=0
+    )
