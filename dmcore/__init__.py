@@ -5,7 +5,7 @@ from dmcore.cells import Cells
 from dmcore.comonotone import ComonotoneSum
 from dmcore.component import Component
 from dmcore.copulas import Comonotone, DistortedMix, Independence
-from dmcore.errors import DmriskError, InputError, PluginError, suggest
+from dmcore.errors import DmriskError, FitWarning, InputError, PluginError, suggest
 from dmcore.files import read_text
 from dmcore.interfaces import (
     Aggregation,
@@ -39,6 +39,7 @@ __all__ = [
     "DistortedMix",
     "Distortion",
     "DmriskError",
+    "FitWarning",
     "GradientEstimator",
     "ImportanceSampler",
     "Independence",

@@ -13,6 +13,10 @@ class PluginError(DmriskError):
     """A component broke its contract while it ran."""
 
 
+class FitWarning(UserWarning):
+    """A fit had to repair or bound something. The message says what, and by how much."""
+
+
 class InputError(DmriskError, ValueError):
     """Bad input. The message gives the place, the value and the way out.
 

@@ -3,11 +3,13 @@
 import os
 import signal
 import sys
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Annotated, NoReturn
 
 import typer
 
-from dmcli.commands import check, examples, plugin, run, sample, schema
+from dmcli import commands
 
 app = typer.Typer(
     help="Worst-case risk of a sum of losses whose tail dependence is uncertain.\n\n"
@@ -18,12 +20,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run.run)
-app.command()(check.check)
-app.command()(sample.sample)
-app.command()(examples.examples)
-app.command()(schema.schema)
-app.add_typer(plugin.app, name="plugin")
+for _found in iter_modules(commands.__path__):
+    _module = import_module(f"{commands.__name__}.{_found.name}")
+    if hasattr(_module, "app"):
+        app.add_typer(_module.app, name=_found.name)
+    else:
+        app.command()(getattr(_module, _found.name))
 
 
 def _show_version(wanted: bool) -> None:

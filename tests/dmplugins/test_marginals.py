@@ -59,3 +59,17 @@ def test_a_huge_count():
     assert Marginal.create("poisson(1e8)").quantile(LEVELS[1:5]) == pytest.approx(
         stats.poisson(1e8).ppf(LEVELS[1:5]), abs=0
     )
+
+
+@pytest.mark.parametrize(
+    "spec", ["normal(-1, 2)", "inverse_gaussian(1, 0.5)", "poisson(3.5)", "negative_binomial(0.9, 0.07)"]
+)
+def test_tilting_against_scipy(spec):
+    ours, peer, w = Marginal.create(spec), PEERS[spec], 0.02
+    reach = {"lb": max(peer.support()[0], -30), "ub": 800 if "normal" not in spec else 30}
+    reach |= {} if ours.continuous else {"maxcount": 1000}
+    mgf = peer.expect(lambda x: np.exp(w * x), **reach)
+    assert ours.log_mgf(w) == pytest.approx(np.log(mgf), rel=1e-6)
+    assert ours.tilt(w).expectation() == pytest.approx(
+        peer.expect(lambda x: x * np.exp(w * x), **reach) / mgf, rel=1e-6
+    )

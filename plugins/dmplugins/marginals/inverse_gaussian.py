@@ -55,6 +55,15 @@ class InverseGaussian(Marginal):
     def tail_shape(self) -> float:
         return 0.0
 
+    def log_mgf(self, w: float) -> float:
+        room = 1 - 2 * self.mean**2 * w / self.shape
+        return 2 * self.mean * w / (1 + np.sqrt(room)) if room >= 0 else np.inf
+
+    def tilt(self, w: float) -> "InverseGaussian":
+        if w >= (bound := self.shape / (2 * self.mean**2)):
+            raise InputError(f"A tilt of {w:g} is too large for {self}. Keep it below {bound:.6g}.")
+        return self.replace(mean=self.mean / np.sqrt(1 - w / bound))
+
     def _score(self, x: Array) -> Array:
         root = np.sqrt(np.clip(x / self.mean, 1e-200, 1e200))
         return np.sqrt(self.shape / self.mean) * (root - 1 / root)

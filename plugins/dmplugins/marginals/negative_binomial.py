@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import betainc, betaincc, expm1, log1p
 
-from dmcore import Array
+from dmcore import Array, InputError
 from dmplugins.marginals.count import Complex, Count
 
 
@@ -25,6 +25,15 @@ class NegativeBinomial(Count):
 
     def stop_loss(self, t: Array) -> Array:
         return np.maximum(self.expectation() * self._survival(t - 1, self.r + 1) - t * self.sf(t), 0)
+
+    def log_mgf(self, w: float) -> float:
+        rise = (1 - self.p) / self.p * expm1(w)
+        return -self.r * log1p(-rise) if rise < 1 else np.inf
+
+    def tilt(self, w: float) -> "NegativeBinomial":
+        if w >= (bound := -log1p(-self.p)):
+            raise InputError(f"A tilt of {w:g} is too large for {self}. Keep it below {bound:.6g}.")
+        return self.replace(p=1 - (1 - self.p) * np.exp(w))
 
     def at_least_one(self, w: Complex) -> Complex:
         return -expm1(-self.r * log1p((1 - self.p) / self.p * w))

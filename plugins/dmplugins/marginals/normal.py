@@ -39,3 +39,9 @@ class Normal(Marginal):
     def stop_loss(self, t: Array) -> Array:
         z = (t - self.mean) / self.sd
         return self.sd * (standard_density(z) - z * ndtr(-z))
+
+    def log_mgf(self, w: float) -> float:
+        return w * self.mean + (w * self.sd) ** 2 / 2
+
+    def tilt(self, w: float) -> "Normal":
+        return self.replace(mean=self.mean + w * self.sd**2)

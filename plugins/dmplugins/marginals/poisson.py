@@ -25,5 +25,11 @@ class Poisson(Count):
     def stop_loss(self, t: Array) -> Array:
         return np.maximum(self.mean * self.sf(t - 1) - t * self.sf(t), 0)
 
+    def log_mgf(self, w: float) -> float:
+        return self.mean * expm1(w)
+
+    def tilt(self, w: float) -> "Poisson":
+        return self.replace(mean=self.mean + self.log_mgf(w))
+
     def at_least_one(self, w: Complex) -> Complex:
         return -expm1(-self.mean * w)
