@@ -53,6 +53,49 @@ class Solving(Record):
     trace: tuple[Step, ...] = ()
 
 
+class Round(Record):
+    """The estimate after one round of sampling."""
+
+    samples: int
+    value: float
+    stderr: float = Field(ge=0)
+
+
+class Best(Estimate):
+    """The least risk over the same candidates."""
+
+    certified: bool = Field(description="Whether it is proved that no weights give less on the sample.")
+    weights: dict[str, dict[str, float]] = Field(description="For each region, each candidate's weight.")
+
+
+class Contribution(Estimate):
+    """One risk's Euler contribution to the worst case."""
+
+    standalone: Estimate = Field(description="The measure of this risk's part of the loss on its own.")
+
+
+class Bracket(Record):
+    """Two numbers between which a third lies."""
+
+    low: float
+    high: float
+
+
+class Extremes(Record):
+    """The largest and the least value of one measure over all copulas."""
+
+    worst: Bracket
+    best: Bracket
+
+
+class Bounds(Extremes):
+    """The extremes of the model's measure, and beside them those of VaR and AV@R at its level."""
+
+    level: float = Field(gt=0, lt=1)
+    var: Extremes
+    avar: Extremes | None = Field(None, description="Left out where AV@R is infinite.")
+
+
 class Result(Record):
     """A worst case with its error and its context, and all that is needed to compute it again."""
 
@@ -65,6 +108,10 @@ class Result(Record):
     quantile: float = Field(description="The worst case's loss quantile at the measure's level: its VaR.")
     regions: tuple[Region, ...]
     benchmarks: dict[str, Estimate]
+    best: Best | None = Field(None, description="The best case, if there are regions and benchmarks.")
+    allocation: dict[str, Contribution] | None = Field(None, description="By risk, if it was asked for.")
+    bounds: Bounds | None = Field(None, description="Over all copulas, if they were asked for.")
+    history: tuple[Round, ...] = Field((), description="The worst case after each round of sampling.")
     solver: Solving
     notes: tuple[str, ...] = Field((), description="Warnings, in plain words.")
     model: dict[str, Any] = Field(description="The model file's content; Model(**result.model) rebuilds it.")
@@ -107,3 +154,8 @@ class Result(Record):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        from dmcore.notebook import result_html
+
+        return result_html(self)
