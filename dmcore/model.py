@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from importlib.metadata import version
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +29,8 @@ from dmcore.registry import registry
 from dmcore.spec import split_label
 
 FORMAT = 1
+
+_version = cache(version)
 
 
 class Risk(Record):
@@ -199,6 +202,12 @@ class Model(Record):
     def components(self) -> list[Component]:
         """Every component in use, nested ones included."""
         return list(_components([self, self.chosen_solver]))
+
+    def versions(self) -> dict[str, str]:
+        """The version of each distribution that the model's numbers depend on."""
+        origins = {registry().origin(type(component)) for component in self.components()}
+        plugins = {origin.distribution: origin.version for origin in sorted(origins, key=str)}
+        return {name: _version(name) for name in ("dmrisk", "numpy", "scipy")} | plugins
 
 
 def check_format(found: object, what: str) -> None:

@@ -1,7 +1,9 @@
 """What a solver is given."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,8 @@ from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.options import Options, Progress, Watcher
 from dmcore.schedule import BUDGET, Schedule
-from dmcore.simulation.executor import Executor, Threads
+from dmcore.simulation.cluster import connect
+from dmcore.simulation.executor import Executor, Threads, tuned
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.pilot import pilot
 from dmcore.simulation.sample import Plan, Sample
@@ -35,10 +38,26 @@ class Context:
         return cls(Source(model, options.seed), options, Threads(options.threads), watcher)
 
 
+@contextmanager
+def open_context(
+    model: Model, options: Options, watcher: Watcher | None = None, scheduler: Any = None
+) -> Iterator[Context]:
+    """The context of a run, on threads or on the Dask cluster of an address or client."""
+    local = Context.local(model, options, watcher)
+    with tuned():
+        if scheduler is None:
+            yield local
+            return
+        with connect(scheduler) as cluster:
+            cluster.check(model, model.versions())
+            yield replace(local, executor=cluster)
+
+
 class Problem:
     """A model with a sample of its cells that can grow.
 
-    `cells` is the sample so far, and `rng` is for a solver's own draws.
+    `cells` is the sample so far, and `rng` is for a solver's own draws. `history` holds the rows, value
+    and standard error after each round of `refine`.
     """
 
     cells: Cells
@@ -54,6 +73,7 @@ class Problem:
         self.layout = layout or Layout.of(self.model)
         self.rng = np.random.default_rng(np.random.SeedSequence(context.options.seed, spawn_key=(2,)))
         self.schedule = Schedule(context.source, self.layout, context.options, budget)
+        self.history: list[tuple[int, float, float]] = []
         self._latest: Assessment | None = None
         self.report(0, 0)
         context.source.prepare(self.layout.cells)
@@ -76,6 +96,8 @@ class Problem:
         """Solve on ever larger samples until the tolerance is met or the budget spent."""
         while True:
             self._latest = Assessment(self.sample, self.cells, self._feasible(optimise(self.cells)), sign)
+            if sign > 0:
+                self.history.append((self.sample.rows, self._latest.value, self._latest.stderr))
             sizes = self.schedule.after(self.sample.sizes, self._latest)
             if sizes is None:
                 return self._latest.solution

@@ -50,6 +50,7 @@ Seed = Annotated[int | None, Option("--seed", metavar="N", help="The random seed
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", help="Threads. They never change the numbers.")
 ]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else on standard output.")]
 Force = Annotated[bool, Option("--force", help="Overwrite output files that exist.")]

@@ -3,9 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
-from typing import Protocol, TypeVar
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from threading import Lock
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -24,8 +25,22 @@ class Executor(Protocol):
         """Each task with `function(shared, task)`, in the order of the tasks."""
 
 
+def in_order(
+    submit: Callable[[Task], Any], wait: Callable[[Any], Summary], tasks: Iterable[Task], ahead: int
+) -> Iterator[tuple[Task, Summary]]:
+    """Each task with its result. Few are in flight, which bounds memory and the wait after an interrupt."""
+    pending: deque[tuple[Task, Any]] = deque()
+    for task in tasks:
+        pending.append((task, submit(task)))
+        if len(pending) > ahead:
+            done, future = pending.popleft()
+            yield done, wait(future)
+    for done, future in pending:
+        yield done, wait(future)
+
+
 class Threads:
-    """A pool with few tasks in flight, which bounds memory and the wait after an interrupt."""
+    """An executor on this machine."""
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
@@ -38,15 +53,10 @@ class Threads:
             yield from ((task, function(shared, task)) for task in tasks)
             return
         pool = ThreadPoolExecutor(self.workers)
-        pending: deque[tuple[Task, Future[Summary]]] = deque()
         try:
-            for task in tasks:
-                pending.append((task, pool.submit(function, shared, task)))
-                if len(pending) > 3 * self.workers:
-                    done, future = pending.popleft()
-                    yield done, future.result()
-            for done, future in pending:
-                yield done, future.result()
+            yield from in_order(
+                partial(pool.submit, function, shared), Future.result, tasks, 3 * self.workers
+            )
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -59,8 +69,25 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+_lock, _limits = Lock(), ExitStack()
+_users = 0
+
+
 @contextmanager
 def tuned() -> Iterator[None]:
-    """One BLAS thread for each of ours: more would fight for the cores and could change the rounding."""
-    with _libraries().limit(limits=1):
+    """One BLAS thread for each of ours: more would fight for the cores and could change the rounding.
+
+    The setting belongs to the process, so of runs that overlap the first sets it and the last restores it.
+    """
+    global _users
+    with _lock:
+        if _users == 0:
+            _limits.enter_context(_libraries().limit(limits=1))
+        _users += 1
+    try:
         yield
+    finally:
+        with _lock:
+            _users -= 1
+            if _users == 0:
+                _limits.close()
