@@ -1,6 +1,7 @@
 """The distribution of one risk."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -10,6 +11,19 @@ from dmcore.arrays import Array
 from dmcore.component import Component
 from dmcore.numerics import expit, tail_integral
 from dmcore.numerics.quadrature import tail_shape
+
+
+@dataclass(frozen=True)
+class TailFit:
+    """A generalised Pareto tail beside the data. Each test is its statistic and its p-value."""
+
+    side: str
+    threshold: float
+    excesses: int
+    shape: float
+    scale: float
+    anderson_darling: tuple[float, float]
+    cramer_von_mises: tuple[float, float]
 
 
 class Marginal(Component):
@@ -67,9 +81,39 @@ class Marginal(Component):
         raise NotImplementedError(f"{self.title()} cannot be tilted")
 
     @classmethod
-    def fit(cls, values: Array, **options: Any) -> Self:
-        """The member of this family that fits the observations. Optional."""
+    def fit(cls, values: Array) -> Self:
+        """The member of this family that fits the observations. Optional.
+
+        Further keywords are options that a SPEC may set. For an event list, those named `counts` and
+        `incidents` get each period's number of incidents, and the single amounts.
+        """
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
+
+    @staticmethod
+    def fitted(choice: Any, values: Array) -> "Marginal":
+        """Fit the family that a SPEC names, or the best of `aic(SPEC, ...)`. Zeros stay an atom."""
+        from dmcore.interfaces.selection import Selection
+
+        return Selection.read(choice).fit(np.asarray(values, dtype=float))[0]
+
+    def log_likelihood(self, values: Array) -> float:
+        """Of the observations, from the density or else from the jumps of the cdf."""
+        if self.offers("pdf"):
+            heights = self.pdf(values)
+        else:
+            before = values - self.span / 2 if self.span else np.nextafter(values, -np.inf)
+            heights = np.maximum(self.cdf(values) - self.cdf(before), self.sf(before) - self.sf(values))
+        with np.errstate(divide="ignore"):
+            return float(np.log(heights).sum())
+
+    def tail_fits(self, values: Array) -> list[TailFit]:
+        """Tests of this law's generalised Pareto tails on the observations it was fitted to. Optional."""
+        return []
+
+    @property
+    def free_parameters(self) -> int:
+        """How many parameters `fit` estimates, for AIC. By default, one for each field."""
+        return len(type(self).model_fields)
 
     @property
     def continuous(self) -> bool:

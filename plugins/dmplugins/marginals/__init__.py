@@ -2,6 +2,7 @@
 
 from dmcore import Component, hookimpl
 from dmplugins.marginals.compound import Compound
+from dmplugins.marginals.empirical import Empirical
 from dmplugins.marginals.gpd import Gpd
 from dmplugins.marginals.inverse_gaussian import InverseGaussian
 from dmplugins.marginals.lognormal import Lognormal
@@ -9,12 +10,15 @@ from dmplugins.marginals.negative_binomial import NegativeBinomial
 from dmplugins.marginals.normal import Normal
 from dmplugins.marginals.poisson import Poisson
 from dmplugins.marginals.scipy_stats import Scipy
+from dmplugins.marginals.spliced import Spliced
+from dmplugins.marginals.zero_inflated import ZeroInflated
 
 
 @hookimpl
 def dmcore_components() -> list[type[Component]]:
     return [
         Compound,
+        Empirical,
         Gpd,
         InverseGaussian,
         Lognormal,
@@ -22,4 +26,6 @@ def dmcore_components() -> list[type[Component]]:
         Normal,
         Poisson,
         Scipy,
+        Spliced,
+        ZeroInflated,
     ]

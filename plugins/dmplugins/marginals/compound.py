@@ -1,7 +1,7 @@
 """A random number of claims, added up."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,7 +14,10 @@ _MOST_COUNTS = 20_000
 
 
 class Compound(Marginal):
-    """The sum of a random number of independent claims, by FFT. No claim at all is an atom at 0."""
+    """The sum of a random number of independent claims.
+
+    Its law is computed by FFT. No claim at all is an atom at 0.
+    """
 
     frequency: Marginal = Field(description="The number of claims: a law on 0, 1, 2, ...")
     severity: Marginal = Field(description="The size of one claim, never negative.")
@@ -38,6 +41,28 @@ class Compound(Marginal):
         if self._positive == 0:
             raise InputError("The sum is always 0, as the count or the claims are. Remove this risk.")
         return self
+
+    @classmethod
+    def fit(
+        cls,
+        values: Array,
+        frequency: Any = "aic(poisson, negative_binomial)",
+        severity: Any = "lognormal",
+        severity_from: Literal["incidents", "averages"] = "incidents",
+        counts: Array | None = None,
+        incidents: Array | None = None,
+    ) -> Self:
+        """The frequency from each period's `counts`, and the severity from the single `incidents`.
+
+        With "averages" the severity comes from each period's total over its count, as in Kim and Weber.
+        """
+        if counts is None or incidents is None:
+            raise InputError(
+                "A compound law is fitted to single incidents. Give an event list, with --events."
+            )
+        counts = np.asarray(counts, dtype=float)
+        sizes = incidents if severity_from == "incidents" else values[counts > 0] / counts[counts > 0]
+        return cls(frequency=Marginal.fitted(frequency, counts), severity=Marginal.fitted(severity, sizes))
 
     def cdf(self, x: Array) -> Array:
         return 1 - self.sf(x)
@@ -80,6 +105,19 @@ class Compound(Marginal):
 
     def tail_shape(self) -> float:
         return max(self.severity.tail_shape(), 0.0)
+
+    def log_mgf(self, w: float) -> float:
+        claim = self.severity.log_mgf(w)
+        return claim if claim == np.inf else self.frequency.log_mgf(claim)
+
+    def tilt(self, w: float) -> "Compound":
+        severity = self.severity.tilt(w)
+        return self.replace(frequency=self.frequency.tilt(self.severity.log_mgf(w)), severity=severity)
+
+    def offers(self, method: str) -> bool:
+        if method in ("log_mgf", "tilt"):
+            return self.frequency.offers(method) and self.severity.offers(method)
+        return super().offers(method)
 
     @property
     def continuous(self) -> bool:

@@ -8,12 +8,14 @@ from scipy.special import erfcx, ndtr, ndtri
 
 from dmcore import Array, InputError, Marginal
 from dmplugins.marginals.normal import standard_density
+from dmplugins.marginals.observations import observed
 
 
 class InverseGaussian(Marginal):
-    """The inverse Gaussian distribution, with variance mean^3 / shape.
+    """The inverse Gaussian distribution.
 
-    All formulas use the score a = sqrt(shape / x) (x / mean - 1), in which the law is nearly normal.
+    Its variance is mean^3 / shape. All formulas use the score a = sqrt(shape / x) (x / mean - 1),
+    in which the law is nearly normal.
     """
 
     mean: float = Field(gt=0, description="The mean, mu.")
@@ -26,6 +28,13 @@ class InverseGaussian(Marginal):
                 f"is {self.shape:g}, but it must lie between 1e-6 and 1e12 times the mean.", "shape"
             )
         return self
+
+    @classmethod
+    def fit(cls, values: Array) -> Self:
+        """By maximum likelihood."""
+        x = observed(cls, values, above=0)
+        mean = x.mean()
+        return cls(mean=mean, shape=1 / np.mean((x / mean - 1) ** 2 / x))
 
     def cdf(self, x: Array) -> Array:
         a = self._score(x)

@@ -1,10 +1,13 @@
 """The normal distribution."""
 
+from typing import Self
+
 import numpy as np
 from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Marginal
+from dmplugins.marginals.observations import observed
 
 
 def standard_density(z: Array) -> Array:
@@ -17,6 +20,12 @@ class Normal(Marginal):
 
     mean: float = Field(description="The mean.")
     sd: float = Field(gt=0, description="The standard deviation.")
+
+    @classmethod
+    def fit(cls, values: Array) -> Self:
+        """The unbiased mean and variance."""
+        x = observed(cls, values)
+        return cls(mean=x.mean(), sd=x.std(ddof=1))
 
     def cdf(self, x: Array) -> Array:
         return ndtr((x - self.mean) / self.sd)

@@ -1,17 +1,25 @@
 """The Poisson distribution."""
 
+from typing import Self
+
 import numpy as np
 from pydantic import Field
 from scipy.special import expm1, pdtr, pdtrc
 
 from dmcore import Array
 from dmplugins.marginals.count import Complex, Count
+from dmplugins.marginals.observations import counted
 
 
 class Poisson(Count):
     """The Poisson distribution."""
 
     mean: float = Field(gt=0, le=1e9, description="The mean count.")
+
+    @classmethod
+    def fit(cls, values: Array) -> Self:
+        """By maximum likelihood."""
+        return cls(mean=counted(cls, values).mean())
 
     def cdf(self, x: Array) -> Array:
         return np.where(x < 0, 0, pdtr(np.floor(np.clip(x, 0, 1e18)), self.mean))

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from dmcore import Array, InputError, Marginal, suggest
 from dmcore.numerics import expit
+from dmplugins.marginals.observations import observed
 
 _LOOKUP = 2**16
 
@@ -20,14 +21,24 @@ def _families() -> dict[str, Any]:
     return {name: family for name, family in vars(stats).items() if isinstance(family, kinds)}
 
 
+def _family(name: str) -> Any:
+    families = _families()
+    if name not in families:
+        raise InputError(
+            f"is {name!r}, which scipy.stats does not have. {suggest(name, families)}", "distribution"
+        )
+    return families[name]
+
+
 def _shapes(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
 
 
 class Scipy(Marginal):
-    """A distribution of scipy.stats, such as scipy(gamma, {a: 2, scale: 3}).
+    """A distribution of scipy.stats, by name.
 
-    In Python, a frozen SciPy distribution can stand wherever a marginal is expected.
+    Write it like scipy(gamma, {a: 2, scale: 3}). In Python, a frozen SciPy distribution can stand
+    wherever a marginal is expected.
     """
 
     distribution: str = Field(description="Its name in scipy.stats, such as gamma.")
@@ -35,13 +46,7 @@ class Scipy(Marginal):
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        families = _families()
-        if self.distribution not in families:
-            way_out = suggest(self.distribution, families)
-            raise InputError(
-                f"is {self.distribution!r}, which scipy.stats does not have. {way_out}", "distribution"
-            )
-        family = families[self.distribution]
+        family = _family(self.distribution)
         keys = [*_shapes(family), "loc", *(["scale"] if hasattr(family, "pdf") else [])]
         for key in self.parameters.keys() - keys:
             raise InputError(
@@ -66,6 +71,29 @@ class Scipy(Marginal):
             return None
         given = dict(zip([*_shapes(family), "loc", "scale"], foreign.args, strict=False))
         return cls(distribution=name, parameters={**given, **foreign.kwds})
+
+    @classmethod
+    def fit(cls, values: Array, distribution: str = "") -> Self:
+        """By SciPy's maximum likelihood. A law on the positive numbers keeps its start at 0."""
+        family = _family(distribution) if distribution else None
+        if not hasattr(family, "fit") or family is None:
+            raise InputError("Name a continuous distribution of scipy.stats to fit, as in scipy(gamma).")
+        anchored = family.a == 0
+        x = observed(cls, values, above=0 if anchored else None)
+        # SciPy's search starts near 1, so the unit of the data must not reach it.
+        unit = float(np.median(np.abs(x[x != 0])))
+        try:
+            *shapes, loc, scale = family.fit(x / unit, **({"floc": 0} if anchored else {}))
+        except RuntimeError as error:
+            raise InputError(f"SciPy cannot fit {distribution}: {error} Choose another family.") from None
+        parameters = dict(zip(_shapes(family), shapes, strict=True)) | (
+            {} if anchored else {"loc": loc * unit}
+        )
+        return cls(distribution=distribution, parameters={**parameters, "scale": scale * unit})
+
+    @property
+    def free_parameters(self) -> int:
+        return len(self.parameters)
 
     def cdf(self, x: Array) -> Array:
         return self._evaluate("cdf", x)
