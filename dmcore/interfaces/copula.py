@@ -1,13 +1,17 @@
 """The dependence between risks."""
 
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from dmcore.arrays import Array
 from dmcore.component import Component
+from dmcore.errors import InputError, brief, suggest
 from dmcore.numerics import open_unit
+from dmcore.numerics.dependence import kendall_matrix, share_below, sobol_points, within_frechet_bounds
 
+MIN_FIT_ROWS = 5
 _FALLBACK_SIZE = 2**16
 
 
@@ -18,12 +22,15 @@ class Copula(Component):
     """
 
     kind: ClassVar[str] = "copula"
+    fit_methods: ClassVar[tuple[str, ...]] = ()
+    """The methods that `fit` knows. The first is the default."""
 
     def check(self, dim: int) -> None:
         """Raise `InputError` if the parameters do not suit `dim` risks."""
 
     def sample(self, size: int, dim: int, rng: np.random.Generator) -> Array:
         """Draw `size` independent points."""
+        self.check(dim)
         return self.from_uniforms(open_unit(rng.random((self.uniforms(dim), size))).T, dim)
 
     def uniforms(self, dim: int) -> int:
@@ -43,8 +50,7 @@ class Copula(Component):
 
     def cdf(self, u: Array) -> Array:
         """C(u) for each row. The fallback counts a fixed sample and has a standard error up to 0.002."""
-        points = self._fixed_sample(u.shape[1])
-        return np.array([(points <= row).all(axis=1).mean() for row in u])
+        return within_frechet_bounds(share_below(_fixed_sample(self, u.shape[1]), u), u)
 
     def logpdf(self, u: Array) -> Array:
         """The log density of each row. Optional."""
@@ -52,24 +58,64 @@ class Copula(Component):
 
     def tau(self, dim: int) -> Array:
         """The matrix of Kendall's tau. The fallback ranks a fixed sample, to about 0.003."""
-        from scipy.stats import kendalltau
-
-        points, matrix = self._fixed_sample(dim), np.eye(dim)
-        for i, j in zip(*np.triu_indices(dim, 1), strict=True):
-            matrix[i, j] = matrix[j, i] = kendalltau(points[:, i], points[:, j]).statistic
-        return matrix
+        return kendall_matrix(_fixed_sample(self, dim))
 
     def tail_dependence(self, dim: int) -> tuple[Array, Array]:
         """The matrices of lower and upper tail dependence coefficients. Optional."""
         raise NotImplementedError(f"{self.title()} gives no tail dependence coefficients")
 
     @classmethod
-    def fit(cls, u: Array, **options: Any) -> Self:
-        """The member of this family that fits the pseudo-observations in the rows of `u`. Optional."""
+    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+        """The member of this family that fits the pseudo-observations in the rows of `u`. Optional.
+
+        The columns lie in (0, 1) but need not be uniform. Begin with `fit_input`, and report a repair or
+        a parameter at its bound with a `FitWarning`.
+        """
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
 
-    def _fixed_sample(self, dim: int) -> Array:
-        return self.sample(_FALLBACK_SIZE, dim, np.random.default_rng(0))
+    @classmethod
+    def fit_input(cls, u: Any, method: str | None, unused: dict[str, Any]) -> tuple[Array, str]:
+        """The rows as an array and the method by its name; `InputError` if `fit` cannot work with them."""
+        for key in unused:
+            raise InputError(f"is not an option for fitting {cls.title()}. Remove it.", key)
+        chosen = cls.fit_methods[0] if method is None else str(method).strip().lower()
+        if chosen not in cls.fit_methods:
+            way_out = suggest(chosen, cls.fit_methods)
+            raise InputError(f"is {brief(method)}, but {cls.title()} has no such method. {way_out}", "method")
+        return _pseudo_observations(u), chosen
+
+
+def _pseudo_observations(rows: Any) -> Array:
+    needed = "Fitting a copula needs a table of numbers with a column for each of two or more risks"
+    try:
+        u = np.ascontiguousarray(rows, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{needed}, but got {brief(rows)}.") from None
+    if u.ndim != 2 or u.shape[1] < 2:
+        raise InputError(f"{needed}, but got the shape {u.shape}.")
+    if len(u) < MIN_FIT_ROWS:
+        raise InputError(f"There are {len(u)} rows, but a copula needs {MIN_FIT_ROWS} or more. Add rows.")
+    for row, risk in np.argwhere(~((u > 0) & (u < 1)))[:1]:
+        raise InputError(
+            f"Row {row + 1} of risk {risk + 1} is {u[row, risk]:g}, but pseudo-observations lie strictly "
+            "between 0 and 1. Drop incomplete rows, and divide the ranks by one more than their number."
+        )
+    for risk in np.flatnonzero(np.ptp(u, axis=0) == 0):
+        raise InputError(
+            f"Risk {risk + 1} has the same value in all {len(u)} rows, so they say nothing of its "
+            "dependence. Use more rows, or leave the risk out."
+        )
+    return u
+
+
+@lru_cache(maxsize=4)
+def _fixed_sample(copula: Copula, dim: int) -> Array:
+    if not copula.offers("from_uniforms"):
+        return copula.sample(_FALLBACK_SIZE, dim, np.random.default_rng(0))
+    copula.check(dim)
+    # A quarter as many Sobol points are as accurate, which matters where they are slow or take much memory.
+    size = _FALLBACK_SIZE // (4 if dim * copula.cost(dim) > 100 else 1)
+    return copula.from_uniforms(sobol_points(size, copula.uniforms(dim)), dim)
 
 
 def checked_points(copula: Copula, points: Any, size: int, dim: int) -> Array:

@@ -33,6 +33,10 @@ class Distortion(Component):
         """The least u with D_ik(u) >= v, for v in (0, 1)."""
         return expit(invert(lambda z: self.distort(expit(z), region, risk), v, -64.0, 37.0))
 
+    def derivative(self, u: Array, region: int, risk: int) -> Array:
+        """D_ik'(u), from the right except at 1. Optional; it gives a distorted mix its density."""
+        raise NotImplementedError(f"{self.title()} gives no derivative")
+
     def names(self) -> tuple[str, ...]:
         """The names of regions 1 to m."""
         return tuple(f"region_{i}" for i in range(1, len(self.probabilities())))

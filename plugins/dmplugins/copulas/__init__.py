@@ -1,11 +1,18 @@
 """Copulas."""
 
-from dmcore import Comonotone, Component, Independence, hookimpl
+from dmcore import Comonotone, Component, DistortedMix, Independence, hookimpl
 from dmplugins.copulas.clayton import Clayton
+from dmplugins.copulas.countermonotone import Countermonotone
+from dmplugins.copulas.cuadras_auge import CuadrasAuge
+from dmplugins.copulas.empirical import Empirical
 from dmplugins.copulas.frank import Frank
 from dmplugins.copulas.gaussian import Gaussian
+from dmplugins.copulas.grouped_student import GroupedStudent
 from dmplugins.copulas.gumbel import Gumbel
+from dmplugins.copulas.joe import Joe
+from dmplugins.copulas.mixture import Mixture
 from dmplugins.copulas.student import Student
+from dmplugins.copulas.survival import Survival
 from dmplugins.copulas.vine import Vine
 
 
@@ -13,11 +20,19 @@ from dmplugins.copulas.vine import Vine
 def dmcore_components() -> list[type[Component]]:
     return [
         Comonotone,
+        DistortedMix,
         Independence,
         Clayton,
+        Countermonotone,
+        CuadrasAuge,
+        Empirical,
         Frank,
         Gaussian,
+        GroupedStudent,
         Gumbel,
+        Joe,
+        Mixture,
         Student,
+        Survival,
         Vine,
     ]

@@ -3,30 +3,31 @@
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, InputError
-from dmcore.numerics import log1mexp
-from dmplugins.copulas.archimedean import Archimedean
-from dmplugins.copulas.tables import log_gamma_quantile
+from dmcore import Array
+from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_expm1, softplus
+from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces
 
 
 class Clayton(Archimedean):
-    """The Archimedean copula of psi(s) = (1 + s)^(-1 / theta). Its lower tail is dependent."""
+    """Archimedean, with a dependent lower tail.
 
-    theta: float = Field(ge=-1, le=1e6, description="0 is independence; negative only for two risks.")
+    Its generator is psi(s) = (1 + s)^(-1 / theta), and Kendall's tau is theta / (theta + 2).
+    """
 
-    def check(self, dim: int) -> None:
-        if self.theta < 0 and dim != 2:
-            raise InputError(
-                f"is {self.theta:g}, but a negative theta is for two risks only, and there are {dim}.",
-                "theta",
-            )
+    theta: float = Field(ge=-1, le=MAX_THETA, description="0 is independence; negative only for two risks.")
+
+    def offers(self, method: str) -> bool:
+        return super().offers(method) and (method != "logpdf" or self.theta > -1)
 
     def psi(self, log_s: Array) -> Array:
-        return np.exp(-(np.maximum(log_s, 0) + np.log1p(np.exp(-np.abs(log_s)))) / self._theta)
+        return np.exp(-softplus(log_s) / self._theta)
 
     def log_inverse(self, u: Array) -> Array:
-        exponent = -self._theta * np.log(u)
-        return exponent + log1mexp(exponent)
+        return log_expm1(-self._theta * np.log(u))
+
+    def log_derivative(self, log_s: Array, order: int) -> Array:
+        alpha = 1 / self._theta
+        return np.log(alpha + np.arange(order)).sum() - (alpha + order) * softplus(log_s)
 
     def log_frailty(self, w: Array) -> Array:
         return log_gamma_quantile(1 / self._theta, w[0])
@@ -42,12 +43,35 @@ class Clayton(Archimedean):
                 return first, np.exp(-np.log1p(rise * first**-theta) / theta)
         return first, self.psi(np.log(rise) - theta * np.log(first))
 
+    def pair_tau(self) -> float:
+        return self.theta / (self.theta + 2)
+
+    def pair_tails(self) -> tuple[float, float]:
+        return 2 ** (-1 / self._theta) if self.theta > 0 else 0.0, 0.0
+
     def cdf(self, u: Array) -> Array:
-        if self.theta >= 0:
-            return super().cdf(u)
+        return super().cdf(u) if self._theta > 0 else np.exp(self._negative_log_cdf(u))
+
+    def logpdf(self, u: Array) -> Array:
+        """With a negative theta the density is zero where the cdf is."""
+        if self._theta > 0:
+            return super().logpdf(u)
+        if self.theta == -1:
+            raise NotImplementedError(f"{self.title()} has no density at theta = -1")
+        u, theta = off_the_faces(u), self.theta
+        if u.shape[1] == 1:
+            return np.zeros(len(u))
+        log_cdf = self._negative_log_cdf(u)
+        inside = log_cdf > -np.inf
+        rest = np.log1p(theta) - (1 + theta) * np.log(u).sum(axis=1)
+        return np.where(inside, rest + (1 + 2 * theta) * np.where(inside, log_cdf, 0), -np.inf)
+
+    def _negative_log_cdf(self, u: Array) -> Array:
+        """log C(u) for a negative theta."""
+        self.check(u.shape[1])
         with np.errstate(divide="ignore"):
             s = np.expm1(-self.theta * np.log(u)).sum(axis=1)
-            return np.exp(-np.log1p(np.maximum(s, -1)) / self.theta)
+            return -np.log1p(np.maximum(s, -1)) / self.theta
 
     @property
     def _theta(self) -> float:

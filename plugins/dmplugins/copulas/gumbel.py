@@ -6,21 +6,30 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array
-from dmplugins.copulas.archimedean import Archimedean
+from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_polynomial
 
 
 class Gumbel(Archimedean):
-    """The Archimedean copula of psi(s) = exp(-s^(1 / theta)). Its upper tail is dependent."""
+    """Archimedean, with a dependent upper tail.
+
+    Its generator is psi(s) = exp(-s^(1 / theta)), and Kendall's tau is 1 - 1 / theta.
+    """
 
     frailty_uniforms: ClassVar[int] = 2
+    fit_methods: ClassVar[tuple[str, ...]] = ("ml", "cvm")
 
-    theta: float = Field(ge=1, le=1e6, description="1 is independence.")
+    theta: float = Field(ge=1, le=MAX_THETA, description="1 is independence.")
 
     def psi(self, log_s: Array) -> Array:
         return np.exp(-np.exp(log_s / self.theta))
 
     def log_inverse(self, u: Array) -> Array:
         return self.theta * np.log(-np.log(u))
+
+    def log_derivative(self, log_s: Array, order: int) -> Array:
+        alpha = 1 / self.theta
+        terms = log_polynomial(alpha * log_s, order, lambda n, k: (n - alpha * k, np.full(n, alpha)))
+        return np.log(alpha) + terms - np.exp(alpha * log_s) - order * log_s
 
     def log_frailty(self, w: Array) -> Array:
         """Kanter's (1975) representation of the positive stable law."""
@@ -39,3 +48,9 @@ class Gumbel(Archimedean):
         for _ in range(5):
             x -= (x - np.log1p(x / theta) - y) * (theta + x) / (theta - 1 + x)
         return np.exp(-x * (1 - second) ** (1 / theta)), np.exp(-x * second ** (1 / theta))
+
+    def pair_tau(self) -> float:
+        return 1 - 1 / self.theta
+
+    def pair_tails(self) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / self.theta)

@@ -9,6 +9,11 @@ from dmcore import Array
 from dmcore.numerics import Table, expit, logit
 
 
+def off_the_faces(u: Array) -> Array:
+    """Points at which a density can be taken. Floats come far closer to 0 than to 1."""
+    return np.clip(u, 1e-100, np.nextafter(1, 0))
+
+
 def log_gamma_quantile(shape: float, u: Array) -> Array:
     """The logarithm of a gamma quantile, which for a small shape is far below the smallest float."""
     return _gamma_table(shape)(logit(u)) / min(shape, 1)

@@ -13,12 +13,15 @@ Width = Annotated[float, Field(ge=1e-6, lt=1)]
 
 
 class Blocks(Distortion):
-    """Adjacent blocks of quantile levels, as in section 4 of Kim and Weber.
+    """Adjacent blocks of quantile levels.
 
-    All risks fall in the same block at once, which is strong dependence in itself.
+    These are the distortions of section 4 of Kim and Weber. All risks fall in the same block at once,
+    which is strong dependence in itself.
     """
 
-    tails: tuple[Width, ...] = Field(description="The probability of each block above the centre, going up.")
+    tails: tuple[Width, ...] = Field(
+        (), description="The probability of each block above the centre, going up."
+    )
     lower: tuple[Width, ...] = Field((), description="The probability of each block below it, going up.")
 
     @model_validator(mode="after")
@@ -50,6 +53,10 @@ class Blocks(Distortion):
     def inverse(self, v: Array, region: int, risk: int) -> Array:
         start, end = self._ends[region]
         return start + (end - start) * v
+
+    def derivative(self, u: Array, region: int, risk: int) -> Array:
+        start, end = self._ends[region]
+        return ((start <= u) & ((u < end) | (end == 1))) / (end - start)
 
     @cached_property
     def _ends(self) -> list[tuple[float, float]]:

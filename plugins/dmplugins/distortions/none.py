@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from dmcore import Array, Distortion
 
 
@@ -25,3 +27,6 @@ class NoDistortion(Distortion):
 
     def inverse(self, v: Array, region: int, risk: int) -> Array:
         return v
+
+    def derivative(self, u: Array, region: int, risk: int) -> Array:
+        return np.ones_like(u)

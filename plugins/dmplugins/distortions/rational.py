@@ -10,8 +10,9 @@ _LOWER, _UPPER = 1, 2
 
 
 class Rational(Distortion):
-    """Overlapping lower and upper regions of probability alpha each, as in section 3.4 of Kim and Weber.
+    """Smooth, overlapping lower and upper regions.
 
+    Each has probability alpha, as in section 3.4 of Kim and Weber.
     D_lower(u) = (u - alpha u^2) / (alpha + (1 - 2 alpha) u), and D_upper is its mirror image.
     """
 
@@ -53,6 +54,18 @@ class Rational(Distortion):
             if np.abs(step).max(initial=0) < 1e-8:
                 break
         return expit(z)
+
+    def derivative(self, u: Array, region: int, risk: int) -> Array:
+        a, b = self.alpha, 1 - 2 * self.alpha
+        left, right = a + b * u, a + b * (1 - u)
+        if region == _LOWER:
+            return a * (1 - u) * (1 + b * u) / left**2
+        if region == _UPPER:
+            return a * u * (1 + b * (1 - u)) / right**2
+        # Equation 1 again, without the cancellation as alpha nears 1/2.
+        c, e = self._center_terms
+        rise = (2 * (c + e * (1 - u)) - e * u) * left * right - u * (c + e * (1 - u)) * b**2 * (1 - 2 * u)
+        return np.maximum(u * rise, 0) / (left * right) ** 2
 
     def _lower_inverse(self, v: Array, rest: Array) -> Array:
         """The smaller root of alpha u^2 - (1 - (1 - 2 alpha) v) u + alpha v, where rest = 1 - v."""
