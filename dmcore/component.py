@@ -1,5 +1,6 @@
 """Components: the parts of a model that plugins provide, addressed by kind and name."""
 
+import inspect
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
@@ -8,8 +9,10 @@ from pydantic import model_validator
 
 from dmcore.errors import InputError, PluginError, brief
 from dmcore.record import Record
-from dmcore.registry import registry
+from dmcore.registry import registry, remember
 from dmcore.spec import Call, parse_spec
+
+_RESERVED = {"type": "", "kind": "", "name": ', or name the family by name = "..." with no annotation'}
 
 
 class Component(Record):
@@ -21,10 +24,25 @@ class Component(Record):
     kind: ClassVar[str]
     name: ClassVar[str] = ""
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for key, annotation in inspect.get_annotations(cls).items():
+            if key in _RESERVED and "ClassVar" not in str(annotation):
+                way_out = f"Rename it{_RESERVED[key]}."
+                raise PluginError(f"{cls.__name__} has a field {key!r}, which dmrisk uses itself. {way_out}")
+        if "kind" in vars(cls) and any(hasattr(base, "kind") for base in cls.__bases__):
+            raise PluginError(f"{cls.__name__} sets `kind`, which comes from its interface. Remove that.")
+
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        if not hasattr(cls, "kind") or cls.interface() is cls:
+            return
+        for key in cls.model_fields:
+            if inspect.isroutine(getattr(cls.interface(), key, None)) and not hasattr(Record, key):
+                raise PluginError(f"The field {key!r} of {cls.__name__} hides a method. Rename the field.")
+        remember(cls)
 
     @classmethod
     def interface(cls) -> type["Component"]:
@@ -58,13 +76,18 @@ class Component(Record):
         """Whether the component has its own `method`, rather than the interface's fallback or none."""
         return getattr(type(self), method, None) is not getattr(self.interface(), method, None)
 
-    def fault(self, what: str) -> PluginError:
+    def notes(self) -> list[str]:
+        """What the user must be told, such as a repair of the parameters. Results show each sentence."""
+        return []
+
+    @classmethod
+    def fault(cls, what: str) -> PluginError:
         """The error for a broken contract, naming the component and the plugin that it came from."""
-        origin = registry().origin(type(self))
-        return PluginError(f"The {self.name} {self.kind} from {origin} {what}. Report this to its author.")
+        origin = registry().origin(cls)
+        return PluginError(f"The {cls.name} {cls.kind} from {origin} {what}. Report this to its author.")
 
     def to_dict(self) -> dict[str, Any]:
-        return {"type": self.name, **super().to_dict()}
+        return {"type": registry().address(type(self)), **super().to_dict()}
 
     def __str__(self) -> str:
         shown = {key: value for key, value in self.as_keywords().items() if value is not None}

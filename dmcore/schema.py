@@ -12,6 +12,7 @@ from dmcore.registry import registry
 
 def model_schema() -> dict[str, Any]:
     """A schema that editors can use to complete and check model files."""
+    registry().vet()
     families = {interface: registry().families(kind) for kind, interface in KINDS.items()}
     classes: list[type[Record]] = [
         Model,
