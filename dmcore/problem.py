@@ -19,7 +19,7 @@ from dmcore.simulation.cluster import connect
 from dmcore.simulation.executor import Executor, Threads, tuned
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.pilot import pilot
-from dmcore.simulation.sample import Plan, Sample
+from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES, Source
 
 
@@ -79,9 +79,9 @@ class Problem:
         context.source.prepare(self.layout.cells)
         bins = 1024 if context.options.tolerance >= 1e-4 else 4096
         local = Threads(context.options.threads)
-        grid, control = pilot(context.source, self.layout, self.schedule.pilot(), bins, local)
-        self.sample = Sample(Plan(context.source, grid, control), self.layout, context.executor)
-        self._extend(self.schedule.first())
+        plan, gain = pilot(context.source, self.layout, self.schedule.pilot(), bins, local)
+        self.sample = Sample(plan, self.layout, context.executor)
+        self._extend(self.schedule.first(gain))
 
     @property
     def measure(self) -> RiskMeasure:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import cache
 from threading import Lock
 from typing import Any, Protocol, TypeVar
 
@@ -55,7 +55,7 @@ class Threads:
         pool = ThreadPoolExecutor(self.workers)
         try:
             yield from in_order(
-                partial(pool.submit, function, shared), Future.result, tasks, 3 * self.workers
+                lambda task: pool.submit(function, shared, task), Future.result, tasks, 3 * self.workers
             )
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

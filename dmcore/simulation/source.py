@@ -1,9 +1,10 @@
 """Draws the risks of a block of rows, the same in any thread or process."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dmcore.interfaces.copula import checked_points
 from dmcore.simulation.layout import UNDISTORTED, Cell
 from dmcore.simulation.quantiles import QuantileTable, checked_quantile, locate
 from dmcore.simulation.sobol import Sobol
+from dmcore.simulation.stretch import stretch
 
 if TYPE_CHECKING:
     from dmcore.model import Model
@@ -56,6 +58,13 @@ class Source:
         self.model, self.seed = model, seed
         self.tables: dict[int, QuantileTable] = {}
         self._dimensions = 0
+        self._strength = 0.0
+
+    def stretched(self, strength: float) -> Self:
+        """This source with its first Sobol coordinate stretched, so that its draws have likelihood ratios."""
+        other = copy(self)
+        other._strength = strength
+        return other
 
     def prepare(self, cells: Sequence[Cell]) -> None:
         """Build what these cells need. Afterwards `draw` changes nothing, and is safe on threads."""
@@ -88,23 +97,33 @@ class Source:
         if self.model.sampler is not None and regions[0] != UNDISTORTED:
             yield from (self._importance(copula, region, block) for region in regions)
             return
-        v = np.ascontiguousarray(self._points(copula, block).T)
+        points, ratios = self._points(copula, block)
+        v = np.ascontiguousarray(points.T)
         piece, position = locate(v)
         for region in regions:
-            yield self.tables[region](v, piece, position).T, None
+            yield self.tables[region](v, piece, position).T, ratios
+
+    def first_coordinate(self, copula: Copula, block: Block) -> Array | None:
+        """The uniforms that a stretch would move; None where the copula does not use Sobol points."""
+        if self.model.sampler is not None or not self._uniforms(copula):
+            return None
+        return self._sobol.points(1, block.replicates, block.start, block.size)[0]
 
     def _uniforms(self, copula: Copula) -> int:
         """The Sobol dimensions that a copula takes; 0 if it draws from a generator."""
         needed = copula.uniforms(self.model.dim) if copula.offers("from_uniforms") else 0
         return needed if needed <= _SOBOL_DIMENSIONS else 0
 
-    def _points(self, copula: Copula, block: Block) -> Array:
+    def _points(self, copula: Copula, block: Block) -> tuple[Array, Array | None]:
         dim = self.model.dim
         if needed := self._uniforms(copula):
             w = self._sobol.points(needed, block.replicates, block.start, block.size)
-            return checked_points(copula, copula.from_uniforms(w.T, dim), block.rows, dim)
+            ratios = None
+            if self._strength:
+                w[0], ratios = stretch(w[0], self._strength)
+            return checked_points(copula, copula.from_uniforms(w.T, dim), block.rows, dim), ratios
         parts = (copula.sample(block.size, dim, rng) for rng in self._generators(block))
-        return np.concatenate([checked_points(copula, part, block.size, dim) for part in parts])
+        return np.concatenate([checked_points(copula, part, block.size, dim) for part in parts]), None
 
     def _importance(self, copula: Copula, region: int, block: Block) -> tuple[Array, Array]:
         sampler = self.model.sampler
