@@ -39,7 +39,9 @@ class Schedule:
         if self._options.samples is not None:
             return np.full(len(self._costs), -(-self._options.samples // REPLICATES))
         shares = self._layout.probabilities[self._layout.regions] * self._live
-        wanted = np.clip(_TAIL_ROWS * shares / (1 - self._focus) / np.clip(gain / 2, 1, 16), _FEWEST, _MOST_AT_FIRST)
+        wanted = np.clip(
+            _TAIL_ROWS * shares / (1 - self._focus) / np.clip(gain / 2, 1, 16), _FEWEST, _MOST_AT_FIRST
+        )
         # Rows that take no noticeable time are worth having anyway, as they tell candidates apart.
         free = min(_FREE / self._costs.sum(), _MOST_FREE) / 2
         sizes = np.minimum(2 ** np.ceil(np.log2(np.maximum(wanted, free))).astype(np.intp), self._most)

@@ -9,6 +9,7 @@ from dmcore.arrays import Array, Indices
 
 # Each piece passes through four of five evenly spaced points and is checked at the middle one.
 _FIT = np.linalg.inv(np.vander([0, 0.25, 0.75, 1], increasing=True))
+_MOST_HALVINGS = 3
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def horner(coefficients: Array, piece: Indices, position: Array) -> Array:
 class Table:
     """A fast stand-in for a smooth `function` on [-reach, reach], within `tolerance` times (1 + |value|).
 
-    Points outside, and those on a piece that fails the check, go to the function itself.
+    Pieces are halved a few times if need be. Points outside, and those on a piece that still fails, go
+    to the function itself.
     """
 
     def __init__(
@@ -69,7 +71,12 @@ class Table:
         self._function = function
         self._grid = Grid(reach, pieces)
         values = function(self._grid.points())
-        self._coefficients, _ = self._grid.fit(values, tolerance * (1 + np.abs(values)))
+        for halvings in range(_MOST_HALVINGS + 1):
+            self._coefficients, _ = self._grid.fit(values, tolerance * (1 + np.abs(values)))
+            if halvings == _MOST_HALVINGS or not np.isnan(self._coefficients[0, 1:-1]).any():
+                break
+            self._grid = Grid(reach, 2 * self._grid.pieces)
+            values = np.insert(values, np.arange(1, len(values)), function(self._grid.points()[1::2]))
 
     def __call__(self, x: Array) -> Array:
         if x.ndim == 2 and not x.flags.c_contiguous and x.flags.f_contiguous:
