@@ -126,11 +126,6 @@ def log1mexp_of_log(log_x: Array) -> Array:
     return np.where(log_x < -36, log_x, log1mexp(np.exp(np.minimum(log_x, 700))))
 
 
-def softplus(z: Array) -> Array:
-    """log(1 + e^z), several times faster than by `logaddexp`."""
-    return np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
-
-
 def log_expm1(x: Array) -> Array:
     """The inverse of `softplus`."""
     return x + log1mexp(x)

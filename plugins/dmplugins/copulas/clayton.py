@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array
-from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_expm1, softplus
-from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces
+from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_expm1
+from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces, softplus
 
 
 class Clayton(Archimedean):

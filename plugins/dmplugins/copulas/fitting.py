@@ -25,7 +25,7 @@ def minimum(loss: Callable[[float], float], grid: Array, tolerance: float) -> fl
     best = int(np.argmin([known(x) for x in grid.tolist()]))
     bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     found = minimize_scalar(known, bounds=bracket, method="bounded", options={"xatol": tolerance})
-    at_an_end = best in (0, len(grid) - 1) and abs(found.x - grid[best]) < 100 * tolerance
+    at_an_end = best in (0, len(grid) - 1) and abs(found.x - grid[best]) < 10 * tolerance
     return float(grid[best] if at_an_end or known(float(grid[best])) <= found.fun else found.x)
 
 

@@ -1,14 +1,48 @@
 """The Gaussian copula."""
 
-from scipy.special import ndtr
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
 
 from dmcore import Array
+from dmcore.arrays import Indices
 from dmcore.numerics import open_unit
-from dmplugins.copulas.elliptical import Elliptical
+from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
+from dmplugins.copulas.elliptical import Elliptical, Repair
+from dmplugins.copulas.tables import off_the_faces
 
 
 class Gaussian(Elliptical):
-    """The copula of a multivariate normal distribution. It has no tail dependence."""
+    """The normal distribution's copula, with no tail dependence.
+
+    C(u) = Phi_P(Phi^-1(u_1), ..., Phi^-1(u_d)) for the correlation matrix P, which may be singular.
+    """
+
+    fit_methods: ClassVar[tuple[str, ...]] = ("linear", "tau")
+
+    repair: Repair = False
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
         return open_unit(ndtr(self.scores(w.T))).T
+
+    def limits(self, u: Array, risks: Indices, z: Array) -> Array:
+        return ndtri(u)[:, None]
+
+    def scale_rule(self) -> tuple[Array, Array]:
+        return np.zeros(1), np.ones(1)
+
+    def logpdf(self, u: Array) -> Array:
+        lower, z = np.linalg.cholesky(self.regular_matrix(u.shape[1])), ndtri(off_the_faces(u)).T
+        return (z**2 - np.linalg.solve(lower, z) ** 2).sum(axis=0) / 2 - np.log(np.diag(lower)).sum()
+
+    def tail_dependence(self, dim: int) -> tuple[Array, Array]:
+        identical = (self.matrix(dim) == 1).astype(float)
+        return identical, identical.copy()
+
+    @classmethod
+    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+        """By the correlations of the normal scores (linear), or by Kendall's tau."""
+        u, method = cls.fit_input(u, method, options)
+        check_rows(u)
+        return cls(correlation=(from_tau if method == "tau" else from_scores)(u).tolist())

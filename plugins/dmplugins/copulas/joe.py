@@ -13,8 +13,8 @@ from dmplugins.copulas.archimedean import (
     log_expm1,
     log_minus_log1mexp,
     log_polynomial,
-    softplus,
 )
+from dmplugins.copulas.tables import softplus
 
 
 class Joe(Archimedean):

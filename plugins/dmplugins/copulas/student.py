@@ -1,28 +1,105 @@
-"""The t copula."""
+"""The t copula, and what the grouped t copula shares with it."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
+from scipy.special import stdtr
 
 from dmcore import Array
-from dmcore.numerics import open_unit
-from dmplugins.copulas.elliptical import Elliptical
-from dmplugins.copulas.tables import log_gamma_quantile, student_cdf
+from dmcore.arrays import Indices
+from dmcore.numerics import expit, open_unit
+from dmplugins.copulas.elliptical import Elliptical, Repair
+from dmplugins.copulas.student_density import StudentPoints, log_quantile
+from dmplugins.copulas.student_fit import LEAST_DF, fit_student
+from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces, student_cdf
+
+DegreesOfFreedom = Annotated[float, Field(ge=LEAST_DF, le=1e15)]
 
 
-def student_points(scores: Array, w: Array, df: float) -> Array:
-    """t copula values (dim, n) from normal scores (dim, n), which it overwrites, and one uniform a point."""
-    scores *= np.sqrt(df / 2) * np.exp(-0.5 * log_gamma_quantile(df / 2, w))
-    return open_unit(student_cdf(df, scores))
+class StudentBase(Elliptical):
+    """The copula of Z_k / sqrt(Q_k(W) / df_k), for chi-squared quantiles Q_k of one uniform W."""
 
+    fit_methods: ClassVar[tuple[str, ...]] = ("ml", "approximate_ml", "tau")
 
-class Student(Elliptical):
-    """The copula of a multivariate t distribution. Both tails are dependent, the more so for small df."""
-
-    df: float = Field(ge=0.1, le=1e15, description="The degrees of freedom.")
+    @abstractmethod
+    def df_of(self, risks: Indices) -> Array:
+        """The degrees of freedom of these risks, counted from 0."""
 
     def uniforms(self, dim: int) -> int:
         return dim + 1
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
         # The first principal component and the common scale take the two best Sobol coordinates.
-        return student_points(self.scores(np.delete(w.T, 1, axis=0)), w[:, 1], self.df).T
+        z, df = self.scores(np.delete(w.T, 1, axis=0)), self.df_of(np.arange(dim))
+        if (df == df[0]).all():
+            return _points(z, w[:, 1], df[0]).T
+        for own in np.unique(df):
+            z[df == own] = _points(z[df == own], w[:, 1], own)
+        return z.T
+
+    def limits(self, u: Array, risks: Indices, z: Array) -> Array:
+        df = self.df_of(risks)
+        distinct, position = np.unique(df, return_inverse=True)
+        log_s = np.array([_log_scale(own, open_unit(expit(z))) for own in distinct])[position]
+        sign, log_x = _quantiles(u, df)
+        return sign[:, None] * np.exp(np.minimum(log_x[:, None] + log_s, 4))
+
+    def logpdf(self, u: Array) -> Array:
+        matrix, df = self.regular_matrix(u.shape[1]), self.df_of(np.arange(u.shape[1]))
+        return StudentPoints(*_quantiles(u, df), df).evaluate(matrix)[0]
+
+    def tail_dependence(self, dim: int) -> tuple[Array, Array]:
+        """For pairs that share their degrees of freedom."""
+        rho, df = self.matrix(dim), self.df_of(np.arange(dim)) + 1
+        with np.errstate(divide="ignore"):
+            both = 2 * stdtr(df, -np.sqrt(df * (1 - rho) / (1 + rho)))
+        return both, both.copy()
+
+
+class Student(StudentBase):
+    """The t distribution's copula, with both tails dependent.
+
+    C(u) = t_(df, P)(t_df^-1(u_1), ..., t_df^-1(u_d)) for the correlation matrix P, which may be singular.
+    The smaller df is, the stronger the tail dependence.
+    """
+
+    df: DegreesOfFreedom = Field(description="The degrees of freedom.")
+    repair: Repair = False
+
+    def df_of(self, risks: Indices) -> Array:
+        return np.full(len(risks), self.df)
+
+    def scale_rule(self) -> tuple[Array, Array]:
+        return logit_rule(min(self.df, 1) / 4, 32)
+
+    @classmethod
+    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+        """By ML; or by ML for df alone, with a fixed-point matrix (approximate_ml) or that of tau."""
+        u, method = cls.fit_input(u, method, options)
+        matrix, (df,) = fit_student(u, method, [range(u.shape[1])])
+        return cls(correlation=matrix.tolist(), df=df)
+
+
+def logit_rule(step: float, reach: float) -> tuple[Array, Array]:
+    """The trapezoid rule for a mean over a uniform: the logits of its nodes, and their weights."""
+    z = step * np.arange(-round(reach / step), round(reach / step) + 1)
+    weights = expit(z) * expit(-z)
+    return z, weights / weights.sum()
+
+
+def _log_scale(df: float, w: Array) -> Array:
+    return (log_gamma_quantile(df / 2, w) - np.log(df / 2)) / 2
+
+
+def _points(scores: Array, w: Array, df: float) -> Array:
+    """Copula values (dim, n) from normal scores (dim, n), which it overwrites, and one uniform a point."""
+    scores *= np.exp(-_log_scale(df, w))
+    return open_unit(student_cdf(df, scores))
+
+
+def _quantiles(u: Array, df: Array) -> tuple[Array, Array]:
+    """The sign and the logarithm of the size of each t quantile."""
+    u = off_the_faces(u)
+    return np.sign(u - 0.5), log_quantile(df, np.minimum(u, 1 - u))

@@ -14,9 +14,20 @@ def off_the_faces(u: Array) -> Array:
     return np.clip(u, 1e-100, np.nextafter(1, 0))
 
 
+def softplus(z: Array) -> Array:
+    """log(1 + e^z), several times faster than by `logaddexp`."""
+    return np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
+
+
 def log_gamma_quantile(shape: float, u: Array) -> Array:
     """The logarithm of a gamma quantile, which for a small shape is far below the smallest float."""
     return _gamma_table(shape)(logit(u)) / min(shape, 1)
+
+
+def log_scale(df: float, z: Array) -> Array:
+    """log sqrt(chi^2 / df) at the quantile level whose logit is z. It is exact, and takes no table."""
+    shape = df / 2
+    return (_scaled_log_gamma_quantile(shape, z) / min(shape, 1) - np.log(shape)) / 2
 
 
 def student_cdf(df: float, t: Array) -> Array:

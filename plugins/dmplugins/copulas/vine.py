@@ -1,23 +1,28 @@
 """Regular vine copulas, through pyvinecopulib."""
 
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, Copula, InputError, read_text
 from dmcore.numerics import open_unit
+from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.vine_edge import Edge, library
 
 _CLOSED_FORM = ("independence", "gaussian", "clayton")
+FIT_RISKS = 100
 
 
 class Vine(Copula):
-    """A regular vine, from its edges or from a JSON file that pyvinecopulib saved.
+    """A regular vine of pair copulas.
 
+    Give its edges, or a JSON file that pyvinecopulib saved.
     Whole trees may be left off the end, which makes their pairs independent.
     """
+
+    fit_methods: ClassVar[tuple[str, ...]] = ("aic", "bic")
 
     edges: tuple[Edge, ...] = Field((), description="The pair copulas, in any order.")
     file: str | None = Field(None, description="In place of edges; it is read once, and its edges are kept.")
@@ -58,6 +63,8 @@ class Vine(Copula):
             raise InputError(f"join {joined} risks, but the model has {dim}. Make them agree.", "edges")
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
+        if not len(w):
+            return np.empty((0, dim))
         vine = _vinecop(self.edges)
         # Sampling starts from the last risk in the vine's order, so that one gets the first uniform.
         ordered = np.empty(w.shape, order="F")
@@ -65,7 +72,26 @@ class Vine(Copula):
         return open_unit(vine.inverse_rosenblatt(ordered))
 
     def logpdf(self, u: Array) -> Array:
-        return _vinecop(self.edges).logpdf(np.asfortranarray(u))
+        self.check(u.shape[1])
+        return _vinecop(self.edges).logpdf(np.asfortranarray(u)) if len(u) else np.zeros(0)
+
+    @classmethod
+    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+        """Trees by Kendall's tau (Dißmann et al. 2013), and parametric pairs by AIC or BIC."""
+        u, method = cls.fit_input(u, method, options)
+        if u.shape[1] > FIT_RISKS:
+            raise InputError(
+                f"There are {u.shape[1]} risks, but the limit for fitting a vine is {FIT_RISKS}. "
+                "Fit another family."
+            )
+        controls = library().FitControlsVinecop(library().families.parametric, selection_criterion=method)
+        edges = _edges(library().Vinecop.from_data(np.asfortranarray(u), controls))
+        if bounded := [text for edge in edges if (text := edge.at_bound())]:
+            listing = "; ".join(bounded[:3]) + ("; ..." if len(bounded) > 3 else "")
+            warn(
+                f"In {len(bounded)} of the vine's {len(edges)} pairs a parameter is at its bound: {listing}."
+            )
+        return cls(edges=edges)
 
     def cost(self, dim: int) -> float:
         """Most families invert their conditional distributions numerically."""

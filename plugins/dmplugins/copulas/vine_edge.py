@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from dmcore import DmriskError, InputError, Record, suggest
+from dmcore import Array, DmriskError, InputError, Record, suggest
 
 _FAMILIES = (
     *("independence", "gaussian", "student", "clayton", "gumbel", "frank", "joe"),
@@ -54,11 +54,7 @@ class Edge(Record):
             raise InputError(
                 f"is {self.rotation}, but a {self.family} pair is never rotated. Remove it.", "rotation"
             )
-        default = library().Bicop.from_family(self._library_family())
-        bounds = np.column_stack(
-            [default.parameters_lower_bounds.ravel(), default.parameters_upper_bounds.ravel()]
-        )
-        bounds = bounds[[2, 0]] if self.family in ("tawn1", "tawn2") else bounds
+        bounds = self._bounds()
         if len(self.parameters) != len(bounds) or not all(
             low <= value <= high for value, (low, high) in zip(self.parameters, bounds, strict=True)
         ):
@@ -91,6 +87,24 @@ class Edge(Record):
         column = np.array(values, dtype=float).reshape(len(values), min(len(values), 1))
         bicop = library().Bicop.from_family(self._library_family(), self.rotation, column)
         return bicop if first == self.pair[0] else bicop.flip()
+
+    def at_bound(self) -> str | None:
+        """The pair in words, if a parameter lies at an end of its range."""
+        # A Tawn copula's asymmetry of 1 is a family in its own right, not a fit that was cut short.
+        fitted = slice(2, None) if self.family == "tawn" else slice(None)
+        values, bounds = np.array(self.parameters)[fitted], self._bounds()[fitted]
+        if not np.isclose(values[:, None], bounds, rtol=1e-4, atol=1e-4).any():
+            return None
+        shown = ", ".join(f"{value:.5g}" for value in self.parameters)
+        return f"{self.family}({shown}) for risks {self.pair[0]} and {self.pair[1]}"
+
+    def _bounds(self) -> Array:
+        """The least and the greatest value of each parameter, one a row."""
+        default = library().Bicop.from_family(self._library_family())
+        bounds = np.column_stack(
+            [default.parameters_lower_bounds.ravel(), default.parameters_upper_bounds.ravel()]
+        )
+        return bounds[[2, 0]] if self.family in ("tawn1", "tawn2") else bounds
 
     def _library_family(self) -> Any:
         name = {"independence": "indep", "tawn1": "tawn", "tawn2": "tawn"}.get(self.family, self.family)
