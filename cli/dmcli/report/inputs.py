@@ -1,0 +1,84 @@
+"""What went into a result, read from its own tables so that no plugin is needed."""
+
+import json
+from typing import Any
+
+from dmcore import Result
+
+MOST_LISTED = 60
+MODEL_CHARACTERS = 2_000_000
+_MOST_NUMBERS, _DEEPEST = 6, 6
+
+
+def parts(result: Result) -> list[tuple[str, str]]:
+    """The components of which a model has one at most."""
+    model, dependence = result.model, _table(result.model.get("dependence"))
+    found = {
+        "Measure": model.get("measure"),
+        "Aggregation": model.get("aggregation"),
+        "Centre copula": dependence.get("center"),
+        "Regions": dependence.get("distortion"),
+        "Solver": model.get("solver"),
+        "Sampler": model.get("sampler"),
+    }
+    return [(label, _outline(part)) for label, part in found.items() if part is not None]
+
+
+def risks(result: Result) -> list[tuple[str, str]]:
+    """Each risk with its distribution."""
+    found = result.model.get("risks")
+    tables = map(_table, found if isinstance(found, list) else [])
+    return _listed([(str(risk.get("name", "")), risk.get("marginal")) for risk in tables])
+
+
+def candidates(result: Result) -> list[tuple[str, str]]:
+    """Each candidate with its copula."""
+    return _listed(list(_table(_table(result.model.get("dependence")).get("candidates")).items()))
+
+
+def settings(result: Result) -> list[tuple[str, str]]:
+    """The seed, sample size and versions."""
+    found = [("Seed", str(result.seed)), ("Samples", f"{result.samples:,}")]
+    if result.effective_samples is not None:
+        found.append(("Effective samples", f"{result.effective_samples:,.0f}"))
+    return [*found, ("Versions", ", ".join(f"{name} {v}" for name, v in result.versions.items()))]
+
+
+def command(result: Result) -> str:
+    """The command that repeats the run."""
+    flags = [f"--{key.replace('_', '-')} {value}" for key, value in result.options.items()]
+    extras = {"--allocate": result.allocation, "--bounds": result.bounds}
+    flags += [flag for flag, part in extras.items() if part]
+    return " ".join(["dmrisk run model.json", f"--seed {result.seed}", *flags])
+
+
+def model_lines(result: Result) -> list[str]:
+    """The model as a JSON model file, or nothing if it would swamp the page."""
+    lines = [f"  {json.dumps(key)}: {json.dumps(part)}" for key, part in result.model.items()]
+    text = "{\n" + ",\n".join(lines) + "\n}"
+    return text.split("\n") if len(text) <= MODEL_CHARACTERS else []
+
+
+def _table(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _listed(entries: list[tuple[str, Any]]) -> list[tuple[str, str]]:
+    rest = [(f"and {len(entries) - MOST_LISTED:,} more", "")] if len(entries) > MOST_LISTED else []
+    return [(name, _outline(part)) for name, part in entries[:MOST_LISTED]] + rest
+
+
+def _outline(value: Any, depth: int = 0) -> str:
+    """A component much as a SPEC writes it. A long list shows only its size."""
+    if depth > _DEEPEST:
+        return "…"
+    if isinstance(value, dict):
+        shown = (f"{k}={_outline(v, depth + 1)}" for k, v in value.items() if k != "type" and v != [])
+        return f"{value.get('type', '')}({', '.join(shown)})".removesuffix("()")
+    if isinstance(value, list):
+        if value and isinstance(value[0], list):
+            return f"[{len(value)} \N{MULTIPLICATION SIGN} {len(value[0])} numbers]"
+        if len(value) > _MOST_NUMBERS:
+            return f"[{len(value):,} entries]"
+        return f"[{', '.join(_outline(item, depth + 1) for item in value)}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
