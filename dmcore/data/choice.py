@@ -1,0 +1,109 @@
+"""Which columns hold risks, when the user has not said."""
+
+import re
+
+import numpy as np
+
+from dmcore.arrays import Array, Mask
+from dmcore.data.account import listed
+from dmcore.data.column import Column
+from dmcore.data.grid import folded, label
+from dmcore.data.kinds import sampled
+from dmcore.data.numbers import is_number
+from dmcore.data.table import Table
+
+# Fewer rows than this may count up, or be all 0 and 1, by chance.
+_TELLING = 20
+_LABEL_NAME = re.compile(
+    r"(?:.* )?(?:id|no\.?|nr\.?|code|year|jahr|année|month|monat|quarter|quartal)"
+    r"|(?:claim|policy|row) ?(?:id|number)"
+    r"|#|n°|number|index|row|rownames|obs|observation|scenario|simulation|trial|period|week|day|unnamed: \d+"
+)
+
+
+def measured(table: Table) -> list[Column]:
+    """The columns of numbers that are not row numbers, years, IDs or flags. Says which are left out."""
+    columns, account = table.of_kind("number"), table.account
+    reasons = {column: _label_reason(column, first=column is next(iter(table.kinds))) for column in columns}
+    if any(column.named for column in columns):
+        reasons = {c: reason or ("" if c.named else "has no name") for c, reason in reasons.items()}
+    chosen = (
+        [column for column in columns if not reasons[column]] or [c for c in columns if c.named] or columns
+    )
+    kept = set(chosen)
+    for column in columns:
+        if column not in kept:
+            account.warn(f"Left out {column.name}, which {reasons[column]}. Name it in --columns to keep it.")
+    plain = []
+    for column in table.of_kind("text", "blank"):
+        if any(re.search(r"^\W{0,2}\d", label(cell)) or is_number(cell) for cell in sampled(column.cells)):
+            word = next((cell for cell in sampled(column.cells) if not is_number(cell)), "")
+            account.warn(
+                f"Left out {column.name}, as most of it is not numbers, such as {label(word)[:40]!r}."
+            )
+        else:
+            plain.append(column.name)
+    if plain:
+        account.note(f"Left out {listed(plain)}: no numbers.")
+    if not chosen:
+        for column in table.of_kind("text"):
+            if any(re.search(r"\d", label(cell)) for cell in sampled(column.cells)):
+                table.numbers(column)  # its refusal shows a cell
+        names = listed(column.name for column in table.kinds)
+        raise account.error(f"No column holds numbers. The columns are: {names}. Check the --delimiter.")
+    return chosen
+
+
+def _label_reason(column: Column, first: bool) -> str:
+    if not all(label(cell).isdecimal() for cell in sampled(column.cells)):
+        return ""
+    if _LABEL_NAME.fullmatch(folded(column.name)) and not re.search(r"(?i)\b(?:per|by|of)\b", column.name):
+        return "by its name labels the rows"
+    cells = [label(cell) for cell in column.cells]
+    if len(cells) < _TELLING:
+        return ""
+    if set(cells) == {"0", "1"}:
+        return "holds only 0 and 1"
+    if first and all(cell.isdecimal() and len(cell) < 16 for cell in cells):
+        steps = set(np.diff([int(cell) for cell in cells]).tolist())
+        return "counts the rows" if steps in ({1}, {-1}) else ""
+    return ""
+
+
+def _resolution(values: Array) -> float:
+    """The unit of the last decimal in use."""
+    some = values[:1000]
+    return next(
+        (10.0**-k for k in range(10) if np.allclose(np.round(some, k), some, rtol=1e-14, atol=0)), 0.0
+    )
+
+
+def _adds_up(total: Array, parts: Array, unit: float, terms: int) -> Mask:
+    """Equality up to the rounding of each term. The cap keeps small whole numbers from matching by chance."""
+    scale = float(np.abs(total).mean())
+    slack = min(unit * (terms + 1) / 2, 0.01 * scale)
+    return np.abs(total - parts) <= slack + 1e-4 * np.maximum(np.abs(total), scale)
+
+
+def total_column(values: Array) -> int | None:
+    """The column that is the sum of all the others, in nearly every row, if there is one."""
+    rows, width = values.shape
+    if width < 3 or rows < 3:
+        return None
+    sums = values.sum(axis=1)
+    for j in reversed(range(width)):
+        total = values[:, j]
+        active = (total != 0) | (sums != 0)
+        if active.any() and _adds_up(total, sums - total, _resolution(total), width)[active].mean() >= 0.95:
+            return j if values.any(axis=0).sum() > 2 else None
+    return None
+
+
+def ends_in_total(values: Array) -> bool:
+    """Whether the last row, though it has no label, is the sum of those above it."""
+    above, last = np.nan_to_num(values[:-1]), values[-1]
+    if np.isnan(last).any() or np.count_nonzero(above) < 5 or len(above) < 3:
+        return False
+    units = np.array([_resolution(column) for column in above.T])
+    slack = np.minimum(units * len(above) ** 0.5, 1e-3 * np.abs(last)) + 1e-9 * np.abs(last)
+    return bool(last.any() and (np.abs(above.sum(axis=0) - last) <= slack).all())

@@ -1,0 +1,177 @@
+"""Finding the table in a grid: its header, and what stands above, below and between its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise, takewhile
+
+from dmcore.data.account import Account, listed
+from dmcore.data.grid import Cell, Grid, Row, check_size, label
+from dmcore.data.kinds import Kind, cell_kind, column_kind, is_value
+
+_PREAMBLE = 100
+_TOTAL = r"(?:grand |sub-? ?)?tota(?:ls?|le|al|ux)|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|somme|suma"
+_STATISTIC = r"mean|average|avg|median|std|stdev|min|max|minimum|maximum|count|mittelwert|moyenne"
+_SUMMARY = re.compile(
+    rf"(?:{_TOTAL}|{_STATISTIC}|итого|合計|合计)\b.{{0,40}}|.{{1,40}} (?:total|sum)", re.IGNORECASE
+)
+
+
+def arrange(grid: Grid, header: int | None) -> tuple[list[str], list[Row], list[int]]:
+    """The names ("" where there is none), the rows of one length under them, and their lines."""
+    account = grid.account
+    filled = [i for i, row in enumerate(grid.rows) if row.count("") < len(row)]
+    rows, lines = [grid.rows[i] for i in filled], [grid.lines[i] for i in filled]
+    if not rows:
+        raise account.error("The file is empty. Check that it was saved.")
+    check_size(len(rows), max(map(len, rows)), account)
+    kinds = _kinds(rows[min(len(rows) // 2, _PREAMBLE) :])
+    top = _header(rows, lines, kinds, account) if header is None else _given(header, lines, account)
+    start = top + 1 if top is not None else len(list(takewhile(_is_remark, rows))) * (header is None)
+    names = [] if top is None else rows[top]
+    above = start if top is None else top
+    if any(is_value(cell) for row in rows[:above] for cell in row):
+        way_out = "If they are data, name the line of the header with --header."
+        account.dropped(lines[:above], "above the header", way_out, warn=True)
+    else:
+        account.dropped(lines[:above], "of title")
+    rows, lines = _body(rows[start:], lines[start:], names, account)
+    if not rows:
+        raise account.error("There are no rows of numbers. Check the file, its --delimiter and its --header.")
+    kept = set(filled)
+    empty = (line for i, line in enumerate(grid.lines) if i not in kept and lines[0] < line < lines[-1])
+    account.dropped(empty, "with nothing in it")
+    if top is None and header is None:
+        account.warn(
+            f"Found no header, so {account.at(lines[0])} is read as data. "
+            f"If it holds names, pass --header {lines[0]}."
+        )
+    return _aligned([label(name) for name in names], rows, lines, account)
+
+
+def _kinds(rows: list[Row]) -> list[Kind]:
+    some = rows[:: len(rows) // 200 + 1]
+    return [column_kind([row[j] for row in some if j < len(row)]) for j in range(max(map(len, some)))]
+
+
+def _given(header: int, lines: list[int], account: Account) -> int | None:
+    if header and header not in lines:
+        raise account.error(f"--header is {header}, but that {account.unit} is empty. Count from 1.")
+    return lines.index(header) if header else None
+
+
+def _header(rows: list[Row], lines: list[int], kinds: list[Kind], account: Account) -> int | None:
+    """The fullest row of names above the first row of data."""
+    valued = [j for j, kind in enumerate(kinds) if kind in ("number", "date")]
+    width = sum(kind != "blank" for kind in kinds)
+    if not valued:
+        return 0
+    found: list[int] = []
+    for i, row in enumerate(rows[:_PREAMBLE]):
+        seen = [cell_kind(row[j]) for j in valued if j < len(row)]
+        if "text" not in seen and 2 * (len(seen) - seen.count("blank")) > len(valued):
+            if not found and _counts_up(row):
+                raise account.error(
+                    f"{account.at(lines[i]).capitalize()} ({listed(map(label, _filled(row)))}) may be names "
+                    f"or data. Pass --header {lines[i]} if it is names, or --header 0 if it is data."
+                )
+            if found or not _heads(rows[i + 1 : i + 4], len(_filled(row)), width):
+                break
+        elif "text" in seen and _heads([row], 0, width):
+            # A title stands apart from the header, while a row of units follows it at once.
+            found = [*found, i] if found and lines[i] == lines[found[-1]] + 1 and width > 1 else [i]
+    return max(found, key=lambda i: len(set(_filled(rows[i]))), default=None)
+
+
+def _heads(rows: list[Row], wider_than: int, width: int) -> bool:
+    """Whether one of the rows could name the columns. Names may be whole numbers, such as years."""
+    for row in rows:
+        cells = _filled(row)
+        wide = 2 * len(cells) >= width and (len(cells) > 1 or width == 1 or row[0] == "")
+        values = [cell for cell in cells if is_value(cell)]
+        names = len(values) < len(cells) and all(label(cell).isdecimal() for cell in values)
+        if wide and names and len(cells) > wider_than and not (wider_than and values):
+            return True
+    return False
+
+
+def _counts_up(row: Row) -> bool:
+    """Whether a row is 0, 1, 2, ... or a run of years."""
+    names = [label(cell) for cell in _filled(row)]
+    if len(names) < 2 or not all(name.isdecimal() and len(name) <= 4 for name in names):
+        return False
+    numbers = [int(name) for name in names]
+    return (numbers[0] == 0 or 1900 < numbers[0] < 2100) and all(b == a + 1 for a, b in pairwise(numbers))
+
+
+def _filled(row: Sequence[Cell]) -> Row:
+    return [cell for cell in row if cell != ""]
+
+
+def _is_remark(row: Row) -> bool:
+    """Whether a row is words alone, and not a row of data with its numbers missing or mistyped."""
+    cells = _filled(row)
+    return all(cell_kind(cell) == "text" for cell in cells) and not re.match(r"[-+]?\d", str(cells[0]))
+
+
+def _body(rows: list[Row], lines: list[int], names: Row, account: Account) -> tuple[list[Row], list[int]]:
+    """The rows without comments, repeats of the header, and text before the first and after the last."""
+    first = len(list(takewhile(_is_remark, rows)))
+    last = len(rows) - len(list(takewhile(_is_remark, reversed(rows))))
+    reasons = dict.fromkeys(range(first), "of text under the header")
+    reasons |= dict.fromkeys(range(last, len(rows)), "of text under the table")
+    for i, row in enumerate(rows):
+        if row == names:
+            reasons[i] = "repeating the header"
+        elif isinstance(row[0], str) and row[0].startswith("#") and _is_remark(row):
+            reasons[i] = "of comment"
+    for reason in dict.fromkeys(reasons.values()):
+        found = [i for i, why in reasons.items() if why == reason]
+        doubtful = reason.startswith("of text") and any(len(_filled(rows[i])) >= len(names) for i in found)
+        account.dropped((lines[i] for i in found), reason, warn=doubtful)
+    kept = [i for i in range(len(rows)) if i not in reasons]
+    return [rows[i] for i in kept], [lines[i] for i in kept]
+
+
+def _aligned(
+    names: list[str], rows: list[Row], lines: list[int], account: Account
+) -> tuple[list[str], list[Row], list[int]]:
+    """All at one length. A row with cells to spare has had a number or a name split in two."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    if names and usual == len(names) + 1 and all(row[0] == str(i) for i, row in enumerate(rows, 1)):
+        names = ["", *names]  # R writes no name over its row numbers
+    width = len(names) or usual
+    uneven = [i for i, row in enumerate(rows) if len(row) != width]
+    for i in uneven:
+        if _filled(rows[i][width:]):
+            raise account.error(
+                f"{account.at(lines[i]).capitalize()} has {len(rows[i])} cells, but the table has {width} "
+                "columns. Put quotes around a cell that contains the delimiter, or name the right "
+                "--delimiter or --header."
+            )
+    if odd := [lines[i] for i in uneven if len(rows[i]) != usual]:
+        account.warn(
+            f"Most rows have {usual} cells, but not {account.at(*odd)}. Check that none has slipped."
+        )
+    for i in uneven:
+        rows[i] = (rows[i] + [""] * width)[:width]
+    return names or [""] * width, rows, lines
+
+
+def summary_rows(columns: Sequence[Sequence[Cell]], kinds: Sequence[Kind]) -> list[int]:
+    """The rows labelled as totals or statistics. A dated row is none, nor is a claim of type "total loss"."""
+    found: set[int] = set()
+    dates = [cells for cells, kind in zip(columns, kinds, strict=True) if kind == "date"]
+    for cells, kind in zip(columns, kinds, strict=True):
+        labels = {cell for cell in cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)}
+        rows = [i for i, cell in enumerate(cells) if cell in labels] if labels else []
+        rows = [i for i in rows if not any(is_value(column[i]) for column in dates)]
+        if kind == "text" and not dates:
+            # Among other words a label counts only at the foot, and only if no row of data has it.
+            foot = [i for k, i in enumerate(rows) if i == len(cells) - len(rows) + k]
+            inside = {cells[i] for i in rows[: len(rows) - len(foot)]}
+            rows = [i for i in foot if cells[i] not in inside] + [
+                i for i in rows if re.match(r"(?i)sub-? ?total|zwischensumme", str(cells[i]))
+            ]
+        found.update(rows)
+    return sorted(found)

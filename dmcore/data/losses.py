@@ -1,0 +1,163 @@
+"""A table of losses, one column a risk."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dmcore import limits
+from dmcore.arrays import Array, Indices
+from dmcore.data.account import Account, counted, listed
+from dmcore.data.choice import ends_in_total, measured, total_column
+from dmcore.data.column import Column
+from dmcore.data.dates import read_dates
+from dmcore.data.dialect import Dialect
+from dmcore.data.grid import DASHES, folded
+from dmcore.data.series import by_date, date_column, joined
+from dmcore.data.table import Names, Table, positions, read_tables
+from dmcore.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Joint observations of some risks, and an account of how they were read.
+
+    `values` is rows by risks and has no NaN. From a list of events there are also `counts`, periods by
+    risks, and `incidents`: for each risk its single amounts by date, a blank as zero.
+    """
+
+    names: tuple[str, ...]
+    values: Array
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    counts: Indices | None = None
+    incidents: tuple[Array, ...] | None = None
+
+
+def concluded(names: list[str], values: Array, account: Account) -> Losses:
+    """The losses with their account, after the checks that hold for every shape of data."""
+    if len(names) > limits.RISKS:
+        raise account.error(
+            f"There are {len(names):,} risks, over the limit of {limits.RISKS:,}. Choose fewer."
+        )
+    seen: dict[bytes, str] = {}
+    for name, column in zip(names, values.T, strict=True):
+        if len(column) > 1 and (column == column[0]).all():
+            account.warn(f"The loss of {name} is {column[0]:g} in every row.")
+        elif (twin := seen.setdefault(column.tobytes(), name)) != name:
+            account.warn(f"{name} has the same losses as {twin}.")
+    return Losses(tuple(names), np.ascontiguousarray(values), tuple(account.notes), tuple(account.warnings))
+
+
+def read_losses(source: Any, *, columns: Names | None = None, dialect: Dialect | None = None) -> Losses:
+    """Losses from a path, several paths, a DataFrame, Series, array, list of rows or mapping of columns.
+
+    Without `columns`, every column of numbers is a risk, but for row labels and a total. Several tables are
+    stacked if they have the same columns, and else joined on date. A row with a missing loss is dropped.
+    """
+    account = Account()
+    tables = read_tables(source, dialect, account)
+    columns = columns if columns is None or isinstance(columns, str | int) else list(columns)
+    headers = [{folded(column.name) for column in table.of_kind("number")} for table in tables]
+    read = _stacked if all(header & headers[0] for header in headers[1:]) else _side_by_side
+    names, values = read(tables, columns, account)
+    if (total := total_column(values)) is not None:
+        finding = f"{names[total]} is the sum of the other columns"
+        if columns is None:
+            account.warn(f"{finding}, and was left out. Name it in --columns to keep it.")
+            names, values = names[:total] + names[total + 1 :], np.delete(values, total, axis=1)
+        else:
+            account.warn(f"{finding}, so their total counts every loss twice.")
+    elif len(names) > 1:
+        for name in names:
+            if {"total", "sum", "summe", "gesamt"} & set(folded(name).split()) and columns is None:
+                account.warn(f"{name} is read as a risk. If it is a total, choose the others with --columns.")
+    if negative := [
+        name for name, column in zip(names, values.T, strict=True) if column.max() <= 0 > column.min()
+    ]:
+        account.warn(f"No value of {listed(negative)} is positive. Losses count as positive: check the sign.")
+    account.note(f"Read {counted(len(values), 'row')} of losses for {listed(names)}.")
+    return concluded(names, values, account)
+
+
+def _stacked(tables: list[Table], columns: Names | None, account: Account) -> tuple[list[str], Array]:
+    chosen = [measured(table) if columns is None else table.pick(columns, "--columns") for table in tables]
+    names = [column.name for column in chosen[0]]
+    blocks = []
+    for table, found in zip(tables, chosen, strict=True):
+        own = [column.name for column in found]
+        if sorted(map(folded, own)) != sorted(map(folded, names)):
+            raise table.account.error(
+                f"The risks are {listed(own)}, but those of {tables[0].account.source} are {listed(names)}. "
+                "Choose the ones they share with --columns."
+            )
+        values, rows = _complete(table, [found[j] for j in positions(own, names, "--columns", account)])
+        blocks.append(values[rows[::-1] if _newest_first(table) else rows])
+    if len(tables) > 1:
+        account.warn(
+            f"The {len(tables)} tables have the same columns, so their rows were stacked. If each is a risk "
+            "of its own, give their columns different names."
+        )
+    return names, np.vstack(blocks)
+
+
+def _side_by_side(tables: list[Table], columns: Names | None, account: Account) -> tuple[list[str], Array]:
+    offered = [
+        c for table in tables for c in (measured(table) if columns is None else table.of_kind("number"))
+    ]
+    if columns is not None:
+        offered = [offered[j] for j in positions([c.name for c in offered], columns, "--columns", account)]
+    series, order = [], []
+    for table in tables:
+        if not (own := [column for column in offered if column in table.kinds]):
+            continue
+        if (dates := date_column(table)) is None:
+            raise table.account.error(
+                "There are no dates on which to join this table to the others. Put the risks in one table."
+            )
+        series.append(by_date(table, dates, [column.name for column in own], *_complete(table, own)))
+        order += own
+    names = [column.name for column in offered]
+    if len(set(names)) < len(names):
+        raise account.error(f"Some tables share a column and some do not: {listed(names)}. Rename them.")
+    return names, joined(series, account)[1][:, [order.index(column) for column in offered]]
+
+
+def _complete(table: Table, columns: list[Column]) -> tuple[Array, Indices]:
+    """All the values, and the rows that have every one of them."""
+    account = table.account
+    values = np.column_stack([table.numbers(column) for column in columns])
+    rows = np.arange(len(values))
+    if ends_in_total(values):
+        account.dropped(table.lines[-1:], "that is the sum of the rows above it", warn=True)
+        rows = rows[:-1]
+    if table.dialect.blanks == "zero":
+        for j, column in enumerate(columns):
+            blank = np.array([cell == "" or cell in DASHES for cell in column.cells])
+            values[blank, j] = 0.0
+            if blank.any():
+                account.note(f"Read blanks in {column.name} as zero ({account.at(*table.lines[blank])}).")
+    missing = np.isnan(values[rows])
+    where = listed(column.name for column, gaps in zip(columns, missing.T, strict=True) if gaps.any())
+    way_out = (
+        "To keep them, choose other --columns, or pass --blanks zero if a blank or a dash means no loss."
+    )
+    incomplete = missing.any(axis=1)
+    if incomplete.all():
+        raise account.error(f"Every row lacks a value in {where}. {way_out}")
+    account.dropped(table.lines[rows[incomplete]], f"with no value in {where}", way_out, warn=True)
+    return values, rows[~incomplete]
+
+
+def _newest_first(table: Table) -> bool:
+    """Losses do not need their dates, so dates that cannot be read are no reason to refuse them."""
+    for column in table.of_kind("date")[:1]:
+        try:
+            dates = read_dates(replace(column, account=Account()), table.dialect.date_order)
+        except InputError:
+            return False
+        steps = np.diff(dates[~np.isnat(dates)]).astype(int)
+        if steps.any() and (steps <= 0).all():
+            table.account.note("The newest row came first, so the order was reversed.")
+            return True
+    return False

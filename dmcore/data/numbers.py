@@ -1,0 +1,212 @@
+"""Numbers as people write them: with separators, currency signs, percentages and brackets."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.data.column import Column
+from dmcore.data.grid import DASHES, Cell, is_missing
+from dmcore.errors import InputError
+
+# Sums of squares of larger numbers overflow.
+LARGEST = 1e100
+
+_CODES = (
+    "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EUR GBP HKD HUF IDR ILS INR ISK JPY KRW MXN MYR NGN NOK "
+    "NZD PHP PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
+)
+_CURRENCY = re.compile(
+    rf"[A-Z]{{0,2}}[$¢£¤¥\u20a0-\u20c0\uffe5฿円元]|{_CODES.replace(' ', '|')}|(?:[kK]r|S?Fr|Rs)\.?|zł|Kč|Ft"
+)
+_SIGNS = str.maketrans("\u2212\u2013\u2012\u2010\u2011\u00a0\u202f\u2009\u2019", "-----   '")
+_PARTS = re.compile(
+    r"([^0-9.,]*(?:(?<=[^\W\d])\.)?[ -]*)([.,]?[0-9][0-9.,' ]*)([eE][-+]?[0-9]{1,3})?([^0-9]*)"
+)
+_NEGATIVE = {("", ""): False, ("+", ""): False, ("-", ""): True, ("", "-"): True, ("(", ")"): True}
+_PLAIN = re.compile(r"[-+0-9.eE\n]*")
+
+
+def _grammar(decimal: str, separator: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}([{separator}' ])\d{{3}}(?:\1\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{separator}]\d\d)+,\d{{3}}" if decimal == "." else grouped.replace("\\1", "\\2")
+    return re.compile(rf"(?:\d+|{grouped}|{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_BARE = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+
+
+class Number(NamedTuple):
+    """A cell's value if the decimal mark is a point and if it is a comma, and its unit."""
+
+    point: float | None
+    comma: float | None
+    unit: str = ""
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if only one is possible."""
+        return "," if self.point is None else "." if self.comma is None else None
+
+
+def read_number(text: str) -> Number | None:
+    """The readings of one cell, or None if it is no number."""
+    if len(text) > 80:
+        return None
+    text = text if text.isascii() else text.translate(_SIGNS)
+    parts = _PARTS.fullmatch(text.removeprefix("'"))
+    if not parts:
+        # The accounting format shows zero as a currency sign and a dash.
+        rest = _CURRENCY.sub("", text, count=1)
+        return Number(0.0, 0.0) if rest != text and rest.strip() in DASHES else None
+    before, digits, exponent, after = parts.groups("")
+    unit = ""
+    if before or after:
+        around = f"{before}\n{after}"
+        found = _CURRENCY.search(around)
+        unit = found[0] if found else "%" if "%" in around else ""
+        before, _, after = around.replace(unit, "", 1).replace(" ", "").partition("\n")
+    if (negative := _NEGATIVE.get((before, after))) is None:
+        return None
+    digits = digits.rstrip()
+    # Shifting the exponent, unlike dividing, makes 1.1% the very float that 0.011 is.
+    exponent = f"e{int(exponent[1:] or 0) - 2}" if unit == "%" else exponent
+    point, comma = (
+        float("-" * negative + digits.translate(_BARE[mark]) + exponent)
+        if grammar.fullmatch(digits)
+        else None
+        for mark, grammar in _GRAMMARS.items()
+    )
+    if parts[3] and point is not None and comma is not None:  # a mantissa has no thousands
+        point, comma = (point, None) if "." in digits else (None, comma) if "," in digits else (point, comma)
+    return None if point is None and comma is None else Number(point, comma, unit)
+
+
+def is_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, str) and read_number(cell) is not None)
+
+
+def marks_in(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that some cells prove."""
+    numbers = (read_number(cell) for cell in cells if isinstance(cell, str))
+    return {number.mark for number in numbers if number and number.mark}
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of the decimal mark from outside a column."""
+
+    decimal: str | None
+    delimiter: str | None
+    elsewhere: Callable[[], set[str]]
+
+
+def read_numbers(column: Column, notation: Notation) -> Array:
+    """A column's values, with NaN where one is missing."""
+    values = _plain(column.cells, notation.decimal)
+    if values is None:
+        values = _spelled(column, notation)
+    if (huge := np.abs(values) > LARGEST).any():
+        cell = column.cells[int(huge.argmax())]
+        raise column.error(cell, f"is infinite or beyond {LARGEST:g}. Correct it, or use a larger unit.")
+    return values + 0.0
+
+
+def _plain(cells: Sequence[Cell], decimal: str | None) -> Array | None:
+    """The values at once, if they are typed as numbers or written as a program would write them."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if texts:
+        joined = "\n".join(texts)
+        proven = decimal == "." or "." not in joined or (not decimal and "." in marks_in(texts[:50]))
+        if not (proven and _PLAIN.fullmatch(joined)):
+            return None
+    try:
+        return np.array([np.nan if cell == "" else cell for cell in cells], dtype=float)
+    except (ValueError, TypeError):
+        return None
+
+
+def _spelled(column: Column, notation: Notation) -> Array:
+    numbers: dict[str, Number] = {}
+    for cell in dict.fromkeys(column.cells):
+        if isinstance(cell, float) or is_missing(cell):
+            continue
+        if isinstance(cell, date) or (number := read_number(cell)) is None:
+            raise _no_number(column, cell)
+        numbers[cell] = number
+    mark = notation.decimal or _decimal_mark(column, numbers, notation)
+    values: dict[Cell, float] = {}
+    for text, number in numbers.items():
+        if (value := number.point if mark == "." else number.comma) is None:
+            raise column.error(
+                text, f"is not a number with --decimal '{mark}'. Correct the cell or the flag."
+            )
+        values[text] = value
+    _check_units(column, numbers)
+    return np.array([c if isinstance(c, float) else values.get(c, np.nan) for c in column.cells], dtype=float)
+
+
+def _no_number(column: Column, cell: Cell) -> InputError:
+    if isinstance(cell, date):
+        return column.error(
+            cell, "is a date. If a spreadsheet made it out of a number, type the number again."
+        )
+    if is_spreadsheet_error(cell):
+        return column.error(
+            cell, "stands for a value that the spreadsheet lacks. Recalculate it, or clear it."
+        )
+    return column.error(cell, "is not a number. Correct or clear it, or choose others with --columns.")
+
+
+def is_spreadsheet_error(cell: Cell) -> bool:
+    """Such as ``#DIV/0!``, or the ``####`` of a column that was too narrow."""
+    return isinstance(cell, str) and re.fullmatch(r"#[^\W\d][\w/]*[!?]|##+|Err:\d+", cell) is not None
+
+
+def _decimal_mark(column: Column, numbers: dict[str, Number], notation: Notation) -> str:
+    """The mark that the column proves, or else the rest of its table."""
+    proofs = {n.mark: text for text, n in reversed(numbers.items()) if n.mark}
+    if len(proofs) == 2:
+        raise column.error(
+            proofs[","],
+            f"has a decimal comma, while {proofs['.']!r} in {column.place(proofs['.'])} has a decimal "
+            "point. Write them alike.",
+        )
+    doubtful = next((text for text, n in numbers.items() if n.point != n.comma), None)
+    if proofs or doubtful is None:
+        return next(iter(proofs), ".")
+    if len(marks := notation.elsewhere()) == 1:
+        mark = next(iter(marks))
+        column.account.note(
+            f"Read {doubtful!r} in {column.name} with '{mark}' as the decimal mark, as in the other columns."
+        )
+        return mark
+    point, comma, _ = numbers[doubtful]
+    # Three decimals throughout is how programs write. Next to bare numbers they look like thousands.
+    if notation.delimiter != ";" and all("." in text or not n.point for text, n in numbers.items()):
+        say = column.account.note if notation.delimiter == "," else column.account.warn
+        say(f"Read {doubtful!r} in {column.name} as {point:g}. If it is {comma:g}, pass --decimal ','.")
+        return "."
+    raise column.error(
+        doubtful, f"is ambiguous. Pass --decimal '.' if it is {point:g}, or --decimal ',' if it is {comma:g}."
+    )
+
+
+def _check_units(column: Column, numbers: dict[str, Number]) -> None:
+    units = {n.unit: text for text, n in reversed(numbers.items()) if n.point or n.comma}
+    signed = [unit for unit in units if unit]
+    if len(signed) > 1 or ("%" in units and "" in units):
+        first, second = (units[unit] for unit in [*signed, ""][:2])
+        raise column.error(
+            first, f"is not in the unit of {second!r} in {column.place(second)}. Convert them to one unit."
+        )
+    if signed:
+        meaning = "percentages, so that 5% is 0.05" if signed == ["%"] else f"amounts in {signed[0]}"
+        column.account.note(f"Read {column.name} as {meaning}.")
+    if bracketed := next((text for text in numbers if "(" in text), None):
+        column.account.note(f"Read numbers in brackets in {column.name}, such as {bracketed!r}, as negative.")

@@ -1,0 +1,77 @@
+"""Columns of numbers by date, and their join."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from dmcore.arrays import Array, Indices
+from dmcore.data.account import Account, counted, listed
+from dmcore.data.column import Column
+from dmcore.data.dates import Dates
+from dmcore.data.table import Table
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows of a table, oldest first, with no date twice and no value missing."""
+
+    names: list[str]
+    values: Array
+    dates: Dates
+    lines: Indices
+    account: Account
+
+
+def date_column(table: Table) -> Column | None:
+    """The first column of dates."""
+    columns = table.of_kind("date")
+    if len(columns) > 1:
+        table.account.note(
+            f"Took the dates from {columns[0].name}, not {listed(c.name for c in columns[1:])}."
+        )
+    return columns[0] if columns else None
+
+
+def by_date(table: Table, column: Column, names: list[str], values: Array, rows: Indices) -> Series:
+    """The given rows in order of date. A row that is there twice counts once."""
+    account, dates = table.account, table.dates(column)
+    undated = np.isnat(dates[rows])
+    account.dropped(table.lines[rows[undated]], "without a date", warn=True)
+    rows = rows[~undated]
+    if (np.diff(dates[rows]) < np.timedelta64(0, "D")).any():
+        account.note("Sorted the rows by date, oldest first.")
+    rows = rows[np.argsort(dates[rows], kind="stable")]
+    repeats = np.flatnonzero(dates[rows[1:]] == dates[rows[:-1]]) + 1
+    for k in repeats:
+        if (values[rows[k]] != values[rows[k - 1]]).any():
+            raise account.error(
+                f"{dates[rows[k]]} has different values in {account.at(*table.lines[rows[k - 1 : k + 1]])}. "
+                "Keep one row a date, with one column for each series."
+            )
+    account.dropped(table.lines[rows[repeats]], "repeating the date and values of another")
+    rows = np.delete(rows, repeats)
+    return Series(names, values[rows], dates[rows], table.lines[rows], account)
+
+
+def joined(series: list[Series], account: Account) -> tuple[Dates, Array]:
+    """The dates that all the series have, and their columns side by side on those dates."""
+    dates: Dates = reduce(np.intersect1d, (one.dates for one in series))
+    if not len(dates):
+        spans = (
+            f"{listed(one.names)} " + (f"{one.dates[0]} to {one.dates[-1]}" if len(one.dates) else "none")
+            for one in series
+        )
+        raise account.error(
+            f"No date has a value in every series: {'; '.join(spans)}. Choose with --columns."
+        )
+    blocks = []
+    for one in series:
+        shared = np.isin(one.dates, dates)
+        one.account.dropped(one.lines[~shared], "on dates that another series lacks")
+        blocks.append(one.values[shared])
+    if 2 * len(dates) < (longest := max(len(one.dates) for one in series)):
+        account.warn(
+            f"The series share only {counted(len(dates), 'date')}, though the longest has {longest:,}."
+        )
+    return dates, np.hstack(blocks)

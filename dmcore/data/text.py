@@ -1,0 +1,146 @@
+"""Delimited text: its encoding, its delimiter and its cells."""
+
+import csv
+import io
+import re
+from itertools import islice
+
+from dmcore.data.account import Account
+from dmcore.data.dialect import Dialect
+from dmcore.data.grid import Grid, Row, check_size, visible
+from dmcore.data.kinds import is_value
+from dmcore.data.numbers import is_number
+from dmcore.errors import brief
+from dmcore.files import marked_encoding
+
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_SAMPLE_LINES = 200
+# The delimiter of a table with one column: a control character, which `_decoded` lets no text contain.
+_NONE = "\x01"
+
+
+def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
+    """The cells of a CSV, TSV or similar file."""
+    text = _decoded(content, dialect.encoding, account).replace("\r\n", "\n").replace("\r", "\n")
+    text = visible(text).rstrip("\x1a\0")
+    if re.search(r"[\x00-\x08]", text):
+        raise account.error("This is not a text file. Save it as CSV or xlsx, or name its --encoding.")
+    if re.match(r"\s*(?:<[?!a-zA-Z][^\n,;]*>|\{\s*\"|\[\s*[\[{]|[\[{]\n)", text[:1000]):
+        raise account.error("This is HTML, XML or JSON, not a table. Save the data as CSV or xlsx.")
+    check_size(text.count("\n"), 1, account)
+    declared = re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    delimiter = dialect.delimiter or (declared[1] if declared else _delimiter(text, dialect, account))
+    return _split(text, delimiter, 2 if declared else 1, account)
+
+
+def _decoded(content: bytes, given: str | None, account: Account) -> str:
+    marked = marked_encoding(content)
+    # A byte order mark outranks the flag, which may be meant for another of several files.
+    encoding = marked or given or "utf-8"
+    try:
+        return content.decode(encoding)
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        line = content[:start].decode(encoding, "ignore").count("\n") + 1
+        if marked or given:
+            raise account.error(
+                f"Line {line} is not {encoding} text. Name the right --encoding, or save the file as UTF-8."
+            ) from None
+    encoding = _code_page(content)
+    text = content.decode(encoding, "replace")
+    word = re.search(r"[^\x00-\x7f]\w{0,20}", text)
+    example = text[max(word.start() - 8, 0) : word.end()].splitlines()[-1] if word else ""
+    account.warn(
+        f"The file is not UTF-8, and was read as {encoding}, which gives {brief(example)}. "
+        "If that is wrong, name the code page with --encoding."
+    )
+    return text
+
+
+def _code_page(content: bytes) -> str:
+    """Western, unless whole words are outside ASCII. Detection is unreliable on a few accented letters."""
+    sample = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 200))[:20_000]
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()
+    return best.encoding if best else "cp1252"
+
+
+def _delimiter(text: str, dialect: Dialect, account: Account) -> str:
+    """The first delimiter that splits most lines of data and lays bare numbers or dates."""
+    head = [line[:20_000] for line in text.lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    lines = [line for line in head if re.search(r"\d", line) and not line.startswith("# ")]
+    whole = [line for line in lines if is_value(line.strip().strip('"'))]
+    for mark in "\t;|, ":
+        rows = [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
+        split = [row for row in rows if len(row) > 1 and not row[0].endswith(",")]
+        if not any(is_value(cell.strip()) for row in split for cell in row[:50]):
+            continue
+        if mark in ", " and 2 * len(whole) > len(lines):
+            if _splits_numbers(mark, head, whole, dialect, account):
+                return mark
+        elif 2 * len(split) >= len(lines) or (mark == "," and len(split) > 2 * len(whole)):
+            return mark
+    return _NONE if whole else max(",;\t", key="".join(head).count)
+
+
+def _splits_numbers(mark: str, head: list[str], whole: list[str], dialect: Dialect, account: Account) -> bool:
+    """Whether lines like ``1,5`` are two cells. The header tells, and without one the user must."""
+    above = [line for line in head[: head.index(whole[0])] if line.strip()]
+    if mark == dialect.decimal or not all(mark in line.strip() and is_number(line.strip()) for line in whole):
+        return False
+    if above:
+        cells = next(csv.reader(above[-1:], delimiter=mark, skipinitialspace=True))
+        if len(cells) == 1:
+            return False
+        if mark == "," and ", " not in above[-1]:
+            return True
+    raise account.error(
+        f"{brief(whole[0])} may be one number or several. Pass --delimiter '{mark}' if the file has several "
+        "columns, or --delimiter ';' if it has one."
+    )
+
+
+def _split(text: str, delimiter: str, first: int, account: Account) -> Grid:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
+    elif '" ' in text:
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
+    # Counted before the cells exist, as each takes many times the memory of its delimiter.
+    if text.count(delimiter) > 100_000:
+        for line in io.StringIO(text):
+            if len(line) > 100_000:
+                check_size(1, line.count(delimiter) // 2, account)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows: list[Row] = []
+    lines: list[int] = []
+    line_number, width, swallowed = first, 0, []
+    try:
+        for cells in reader:
+            rows.append([cell.strip() for cell in cells])
+            lines.append(line_number)
+            if len(cells) > width or not len(rows) % 256:
+                width = max(width, len(cells))
+                check_size(len(rows), width, account)
+            if reader.line_num + first > line_number + 1 and _holds_rows(cells, delimiter, width):
+                swallowed.append(line_number)
+            line_number = reader.line_num + first
+    except csv.Error:
+        raise account.error(
+            f"Line {line_number} has a quotation mark that does not enclose its cell, or a cell of over "
+            f"{csv.field_size_limit():,} characters. Correct the line, or name the right --delimiter."
+        ) from None
+    if swallowed:
+        account.warn(
+            f"A quoted cell that starts in {account.at(*swallowed)} runs over lines that look like rows. "
+            "They were read as part of the cell: check for a stray quotation mark."
+        )
+    return Grid(rows, lines, account, delimiter)
+
+
+def _holds_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    inner = [cell for cell in cells if "\n" in cell]
+    return any(cell.count(delimiter) >= width - 1 and re.search(r"\d", cell) for cell in inner)
