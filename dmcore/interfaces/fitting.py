@@ -39,7 +39,8 @@ class Recipe:
             required = {key for key, entry in family.model_fields.items() if entry.is_required()}
             if _fits(family):
                 parameters = given.keys() & family.model_fields.keys() - _keywords(family).keys()
-                complete = parameters and required <= given.keys()
+                nested = any(isinstance(value, Call) for value in given.values()) and _builds(interface, call)
+                complete = nested or (parameters and required <= given.keys())
                 if not complete and len(given) == len(call.arguments) + len(call.keywords):
                     return cls(family, _checked(family, given))
             elif required and not given:
@@ -52,8 +53,12 @@ class Recipe:
         return cls(type(component), fixed=component)
 
     def takes(self, option: str) -> bool:
-        """Whether the family's `fit` names this option, and the SPEC left it open."""
-        return self.fixed is None and option in _keywords(self.family) and option not in self.options
+        """Whether the family's `fit` asks for this option, and the SPEC left it open."""
+        if self.fixed is not None or option in self.options:
+            return False
+        return option in _keywords(self.family) or (
+            option in self.family.model_fields and _is_open(self.family)
+        )
 
     def fit(self, observations: Array, **context: Any) -> Any:
         """The fitted component. Of the `context`, a family gets only what it asks for by name."""
@@ -68,7 +73,7 @@ class Recipe:
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"The fit of {self} failed: {error}. Choose another family.") from error
         if not isinstance(fitted, self.family.interface()):
-            raise self.family.model_construct().fault(f"returned {brief(fitted)} from `fit`")
+            raise self.family.fault(f"returned {brief(fitted)} from `fit`")
         return fitted
 
     def __str__(self) -> str:
@@ -92,20 +97,31 @@ def _fits(family: Any) -> bool:
     return bool(family.fit.__func__ is not family.interface().fit.__func__)
 
 
+def _builds(interface: type[Component], call: Call) -> bool:
+    try:
+        interface.create(call)
+    except InputError:
+        return False
+    return True
+
+
 def _keywords(family: Any) -> dict[str, inspect.Parameter]:
     """The options that `fit` names, after the observations."""
     parameters = list(inspect.signature(family.fit).parameters.values())[1:]
     return {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 
 
+def _is_open(family: Any) -> bool:
+    return any(p.kind is p.VAR_KEYWORD for p in inspect.signature(family.fit).parameters.values())
+
+
 def _checked(family: Any, options: dict[str, Any]) -> dict[str, Any]:
     known = _keywords(family)
-    is_open = any(p.kind is p.VAR_KEYWORD for p in inspect.signature(family.fit).parameters.values())
     checked = dict(options)
     for key, value in options.items():
         if key in known:
             checked[key] = _as_annotated(known[key], value, family)
-        elif not is_open:
+        elif not _is_open(family):
             way_out = suggest(key, known) if known else "It takes none."
             raise InputError(f"{brief(key)} is not an option for fitting {family.title()}. {way_out}")
     return checked

@@ -7,6 +7,7 @@ import numpy as np
 from dmcore import Array, InputError
 
 FEWEST_EXCESSES = 10
+_STEP = 0.2  # the midpoint rule errs by the chance of a statistic beyond 4 pi / _STEP
 
 
 def fit_excesses(excesses: Array) -> tuple[float, float]:
@@ -77,11 +78,11 @@ def p_value(statistic: float, shape: float, *, weighted: bool) -> float:
     x = statistic / weights[0]
     if x > 40:  # p < 1e-8, where the integrand swings too fast for the grid
         return 0.0
-    t = 0.05 * (np.arange(4000) + 0.5)
+    t = _STEP * (np.arange(800) + 0.5)
     leading, rest = np.outer(t, weights[:30] / weights[0]), weights[30:].sum() / weights[0]
     angle = (np.arctan(leading).sum(axis=1) + (rest - x) * t) / 2
     damping = np.exp(-np.log1p(leading**2).sum(axis=1) / 4)
-    return float(np.clip(0.5 + 0.05 * (np.sin(angle) * damping / t).sum() / np.pi, 0, 1))
+    return float(np.clip(0.5 + _STEP * (np.sin(angle) * damping / t).sum() / np.pi, 0, 1))
 
 
 @lru_cache(maxsize=512)

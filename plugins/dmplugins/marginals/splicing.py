@@ -14,7 +14,7 @@ Threshold = FiniteFloat | Literal["auto", "none"]
 
 _SHARES = (1, 0.75, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02)  # of the first threshold's excesses
 _FIRST_SHARE, _AUTO_EXCESSES = 0.1, 25
-_PASS = 0.1
+_PASS = 0.05
 _ATOM_SHARE = 0.01
 _KNOTS = 80
 

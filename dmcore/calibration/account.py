@@ -1,0 +1,156 @@
+"""A fit in words: the account that is printed, and the comments of the model file."""
+
+import os
+from collections.abc import Sequence
+from textwrap import wrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmcore.calibration.comparison import Comparison
+from dmcore.calibration.dependence import DependenceFit
+from dmcore.calibration.margins import RiskFit
+from dmcore.component import Component
+from dmcore.digits import plus_minus
+from dmcore.interfaces.marginal import TailFit
+from dmcore.model import Model
+from dmcore.summary import columns, printable
+
+if TYPE_CHECKING:
+    from dmcore.calibration.outcome import Calibration
+
+_WIDTH = 108
+
+
+def account(fit: "Calibration") -> str:
+    """Sections on the data, the marginals, the dependence and the risk."""
+    sections = {
+        f"Data: {_size(fit)}": _lines(*merged(fit.losses.notes)),
+        "Marginals": _marginals(fit.risks),
+        "GPD tails, with the p-values of the Anderson-Darling and Cramér-von Mises tests": _tails(fit.risks),
+        "Dependence": _dependence(fit.dependence) if fit.model.dim > 1 else [],
+        printable(fit.model.measure.label): _beside(fit.model, fit.comparison) if fit.comparison else [],
+    }
+    shown = [(title, lines) for title, lines in sections.items() if lines or title.startswith("Data")]
+    return "\n\n".join("\n".join([title, *lines]) for title, lines in shown)
+
+
+def comments(fit: "Calibration") -> dict[tuple[str | int, ...], list[str]]:
+    """Paragraphs for the model file, by the place of the table that they describe."""
+    dependence = fit.dependence
+    return {
+        (): [
+            f"Fitted to {_size(fit)}.",
+            *merged(fit.losses.notes),
+            *(f"Note: {text}" for text in fit.warnings),
+        ],
+        **{
+            ("risks", k): [f"{risk.how[0].upper()}{risk.how[1:]}.", *map(_tail_sentence, risk.tails)]
+            for k, risk in enumerate(fit.risks)
+        },
+        ("dependence",): dependence.notes,
+        ("dependence", "center"): [dependence.center.how, *dependence.center.remarks],
+        **{("dependence", "candidates", c.name): [c.how, *c.remarks] for c in dependence.candidates},
+    }
+
+
+def merged(notes: Sequence[str]) -> list[str]:
+    """Notes on files without the folder that they share, and one note for files that say the same."""
+    parts = [note.partition(": ") for note in notes]
+    files = {head for head, _, text in parts if text and os.path.isfile(head)}
+    folders = {os.path.dirname(file) for file in files}
+    said: dict[str, list[str]] = {}
+    for note, (head, _, text) in zip(notes, parts, strict=True):
+        said.setdefault(text if head in files else note, []).extend(
+            [os.path.basename(head) if len(folders) == 1 else head] * (head in files)
+        )
+    return [f"{', '.join(names)}: {text}" if names else text for text, names in said.items()]
+
+
+def _size(fit: "Calibration") -> str:
+    return f"{len(fit.losses.values):,} rows of {fit.model.dim} risk{'s' * (fit.model.dim > 1)}"
+
+
+def _lines(*paragraphs: str) -> list[str]:
+    return [
+        f"  {line}" for text in paragraphs for line in wrap(printable(text), _WIDTH, subsequent_indent="  ")
+    ]
+
+
+def _outline(component: Component) -> str:
+    """The family with its single numbers and short lists; tables are left to the model file."""
+    shown = []
+    for key, value in component.as_keywords().items():
+        if isinstance(value, Component):
+            shown.append(_outline(value))
+        elif isinstance(value, float | str):
+            shown.append(f"{key}={value:.5g}" if isinstance(value, float) else value)
+        elif isinstance(value, dict):
+            shown += [f"{k}={v:.5g}" for k, v in value.items() if isinstance(v, float)]
+        elif isinstance(value, tuple) and _is_correlation(value):
+            mean = np.array(value)[np.triu_indices(len(value), 1)].mean()
+            shown.append(f"{'mean ' * (len(value) > 2)}{key} {mean:.2f}")
+        elif isinstance(value, tuple) and 0 < len(value) <= 4 and all(isinstance(v, float) for v in value):
+            shown.append(f"{key}=[{', '.join(f'{v:.3g}' for v in value)}]")
+    return f"{component.name}({', '.join(shown)})" if shown else component.name
+
+
+def _is_correlation(rows: tuple[Any, ...]) -> bool:
+    square = len(rows) > 1 and all(isinstance(row, tuple) and len(row) == len(rows) for row in rows)
+    return square and all(type(row[i]) is float and row[i] == 1 for i, row in enumerate(rows))
+
+
+def _marginals(risks: list[RiskFit]) -> list[str]:
+    rows = []
+    for risk in risks:
+        rows.append([risk.name, _outline(risk.marginal)])
+        if not risk.how.startswith("fitted as"):
+            rows += [["", line] for line in wrap(risk.how, _WIDTH - 20)]
+    return columns(rows)
+
+
+def _tails(risks: list[RiskFit]) -> list[str]:
+    rows = [
+        [
+            *(risk.name, tail.side, f"{tail.threshold:.5g}", f"{tail.excesses:,}"),
+            *(f"{tail.shape:.4f}", f"{tail.scale:.4g}"),
+            *(f"{p:.3f}" for _, p in (tail.anderson_darling, tail.cramer_von_mises)),
+        ]
+        for risk in risks
+        for tail in risk.tails
+    ]
+    return (
+        columns([["", "tail", "threshold", "excesses", "shape", "scale", "AD", "CvM"], *rows]) if rows else []
+    )
+
+
+def _tail_sentence(tail: TailFit) -> str:
+    return (
+        f"The {tail.side} tail has {tail.excesses:,} excesses beyond {tail.threshold:.6g}; "
+        f"Anderson-Darling p = {tail.anderson_darling[1]:.3f}, "
+        f"Cramér-von Mises p = {tail.cramer_von_mises[1]:.3f}."
+    )
+
+
+def _dependence(dependence: DependenceFit) -> list[str]:
+    fits = [dependence.center, *dependence.candidates]
+    table = columns([[fit.name, _outline(fit.copula) + " (given)" * (fit.how == "given")] for fit in fits])
+    names: dict[str, list[str]] = {}
+    for fit in fits:
+        for remark in fit.remarks:
+            names.setdefault(remark, []).append(fit.name)
+    return [
+        *_lines(*dependence.notes),
+        *table,
+        *_lines(*(f"{', '.join(n)}: {text}" for text, n in names.items())),
+    ]
+
+
+def _beside(model: Model, comparison: Comparison) -> list[str]:
+    rows = [[name, f"{f.historical:.4g}", f"{f.fitted:.4g}", ""] for name, f in comparison.risks.items()]
+    total = comparison.total
+    sharp = comparison.stderr < 1e-4 * abs(total.fitted)
+    fitted = f"{total.fitted:.4g}" if sharp else plus_minus(total.fitted, comparison.stderr)
+    remark = "the worst case, from a short run" if model.dependence.candidates else "from a short run"
+    rows.append(["together", f"{total.historical:.4g}", fitted, remark])
+    return columns([["", "historical", "model", ""], *rows])

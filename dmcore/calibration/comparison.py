@@ -1,0 +1,87 @@
+"""The fitted model's risk beside the historical one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.comonotone import ComonotoneSum
+from dmcore.interfaces import Marginal, RiskMeasure
+from dmcore.interfaces.aggregation import Layer
+from dmcore.model import Model
+from dmcore.numerics import expit
+from dmcore.runner import run
+
+_SAMPLES = 2048
+# A model is meant to reach beyond the data, so it may lie further above them than below.
+_BELOW, _ABOVE = 0.2, 0.5
+_FEW_BEYOND = 10
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The measure of one loss in the data and under the model, and whether the two are far apart."""
+
+    historical: float
+    fitted: float
+    far: bool
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each risk on its own, and the aggregate loss in the worst case with its standard error."""
+
+    risks: dict[str, Figure]
+    total: Figure
+    stderr: float
+    warnings: list[str]
+
+
+def compare(model: Model, values: Array, totals: Array) -> Comparison:
+    """Measure the data, and the model by a short run."""
+    measure = model.measure
+    risks = {
+        risk.name: _figure(measure, column, _alone(measure, marginal))
+        for risk, marginal, column in zip(model.risks, model.marginals, values.T, strict=True)
+    }
+    result = run(model, samples=_SAMPLES, benchmarks=False)
+    total = _figure(measure, totals, result.value)
+    apart = [name for name, figure in risks.items() if figure.far]
+    warnings = [
+        f"{name}: the fitted {measure.label} is {_beside(risks[name])}. "
+        "Check its tail, or choose another marginal."
+        for name in apart
+    ]
+    if total.far and model.dim > 1:
+        warnings.append(f"The model's {measure.label} is {_beside(total)}. {_cause(model, total, apart)}")
+    if (beyond := len(values) * (1 - measure.focus)) < _FEW_BEYOND - 1e-9:
+        warnings.append(f"The historical figures rest on about {beyond:.2g} rows, so they are rough.")
+    return Comparison(risks, total, result.stderr, warnings)
+
+
+def _alone(measure: RiskMeasure, marginal: Marginal) -> float:
+    exact = measure.exact(ComonotoneSum([marginal], [Layer()]))
+    if exact is not None:
+        return exact
+    edges = np.linspace(-20, 20, 8001)
+    masses = np.diff(expit(edges))
+    return measure.value(marginal.quantile(expit((edges[1:] + edges[:-1]) / 2)), masses / masses.sum())
+
+
+def _figure(measure: RiskMeasure, losses: Array, fitted: float) -> Figure:
+    historical = measure.value(losses, np.full(len(losses), 1 / len(losses)))
+    size = max(abs(historical), abs(historical - float(losses.mean())))
+    return Figure(historical, fitted, not -_BELOW * size <= fitted - historical <= _ABOVE * size)
+
+
+def _beside(figure: Figure) -> str:
+    side = "above" if figure.fitted > figure.historical else "below"
+    return f"{figure.fitted:.4g}, far {side} the historical {figure.historical:.4g}"
+
+
+def _cause(model: Model, total: Figure, apart: list[str]) -> str:
+    if apart:
+        return f"The marginals of {', '.join(apart[:10])} differ from the data too."
+    if model.dependence.distortion and total.fitted > total.historical:
+        return "The marginals agree with the data, but the tail blocks make all risks large at once."
+    return "The marginals agree with the data, so look at the copulas."

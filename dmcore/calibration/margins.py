@@ -1,0 +1,123 @@
+"""The marginal of each risk."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dmcore.arrays import Array
+from dmcore.calibration.rounding import rounded_marginal
+from dmcore.errors import InputError, brief, suggest
+from dmcore.interfaces import Marginal
+from dmcore.interfaces.fitting import remarks
+from dmcore.interfaces.marginal import TailFit
+from dmcore.interfaces.selection import Selection
+from dmcore.spec import split_label
+
+# Without a choice, the first of these that can be fitted is used.
+FOR_EVENTS = ("compound", "aic", "empirical")
+FOR_MANY_VALUES = ("spliced", "aic", "empirical")
+FOR_FEW_VALUES = ("aic", "empirical")
+FOR_REPEATED_VALUES = ("empirical",)
+MANY_VALUES = 100
+_FEW_DIFFERENT = 10
+_REJECTED = 0.01
+
+
+@dataclass(frozen=True)
+class RiskFit:
+    """One risk's law, how it was found, the tests of its tails, and what the user should know."""
+
+    name: str
+    marginal: Marginal
+    how: str
+    tails: list[TailFit]
+    warnings: list[str]
+
+
+def position(name: Any, names: Sequence[str]) -> int:
+    """Where a risk stands, from its name in any letter case or its number from 1."""
+    key, folded = str(name).strip(), [known.casefold() for known in names]
+    if key in names or key.casefold() in folded:
+        return names.index(key) if key in names else folded.index(key.casefold())
+    if key.isdecimal() and len(key) < 10 and 1 <= int(key) <= len(names):
+        return int(key) - 1
+    raise InputError(f"There is no risk {brief(name)}. {suggest(key, names)}")
+
+
+def selections(marginals: Any, names: Sequence[str]) -> list[Selection | None]:
+    """Each risk's choice, from one for all, a table by name, or a list of SPEC and NAME=SPEC."""
+    if isinstance(marginals, Mapping) and "type" not in marginals:
+        entries = list(marginals.items())
+    else:
+        items = marginals if isinstance(marginals, list | tuple) else [] if marginals is None else [marginals]
+        entries = [_labelled(item, names) for item in items]
+    chosen: dict[int | None, Selection] = {}
+    for name, choice in entries:
+        risk = None if name is None else position(name, names)
+        if risk in chosen:
+            whom = "all risks" if risk is None else brief(names[risk])
+            raise InputError(f"There are two choices for {whom}. Give one for all, and others as NAME=SPEC.")
+        chosen[risk] = Selection.read(choice)
+    return [chosen.get(risk, chosen.get(None)) for risk in range(len(names))]
+
+
+def _labelled(item: Any, names: Sequence[str]) -> tuple[str | None, Any]:
+    if not isinstance(item, str):
+        return None, item
+    # A column's name may hold brackets, as in "Fire (EUR)", which a label cannot.
+    for name in names:
+        if item.casefold().startswith(f"{name.casefold()}="):
+            return item[: len(name)], item[len(name) + 1 :]
+    return split_label(item)
+
+
+def fit_risk(
+    name: str, values: Array, selection: Selection | None, check: Callable[[Marginal], None], **events: Any
+) -> RiskFit:
+    """Fit the chosen families, or else the first default that works. `check` refuses an infinite risk."""
+    defaults = [] if selection else _defaults(values, events)
+    passed_over: list[str] = []
+    for label, attempt in [("", selection)] if selection else [(d, Selection.read(d)) for d in defaults]:
+        try:
+            with remarks() as said:
+                law, how = attempt.fit(values, check, **events)
+        except InputError as error:
+            if selection or label == defaults[-1]:
+                raise InputError(f"For the risk {brief(name)}: {error}") from None
+            passed_over.append(f"the usual choice, {label}, was passed over. {error}")
+            continue
+        tails = [] if how == "given" else law.tail_fits(values)
+        warnings = [f"{name}: {text}" for text in (*passed_over, *said, *_doubts(tails))]
+        return RiskFit(name, law if how == "given" else rounded_marginal(law), how, tails, warnings)
+    raise AssertionError("the last attempt returns or raises")
+
+
+def _defaults(values: Array, events: dict[str, Any]) -> tuple[str, ...]:
+    if events.get("incidents") is not None:
+        return FOR_EVENTS
+    others = values[values != 0]
+    if len(np.unique(others)) < min(_FEW_DIFFERENT, len(others) / 2):
+        return FOR_REPEATED_VALUES
+    return FOR_MANY_VALUES if len(others) >= MANY_VALUES else FOR_FEW_VALUES
+
+
+def _doubts(tails: list[TailFit]) -> list[str]:
+    doubts = []
+    for tail in tails:
+        if (p := min(tail.anderson_darling[1], tail.cramer_von_mises[1])) < _REJECTED:
+            doubts.append(
+                f"the tests reject the GPD in the {tail.side} tail (p = {p:.3f}). "
+                "Look at the plots, and try another threshold."
+            )
+        if tail.side == "upper" and tail.shape >= 0.5:
+            error, moment = (
+                (1 + tail.shape) / np.sqrt(tail.excesses),
+                "variance" if tail.shape < 1 else "mean",
+            )
+            doubts.append(
+                f"the upper tail has shape {tail.shape:.2f} ± {error:.2f}, so its {moment} is infinite, "
+                "and the risk depends strongly on that estimate."
+            )
+    return doubts

@@ -1,0 +1,61 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from dmcore.calibration.account import account, comments, merged
+from dmcore.calibration.comparison import Comparison
+from dmcore.calibration.dependence import DependenceFit
+from dmcore.calibration.margins import RiskFit, position
+from dmcore.data import Losses
+from dmcore.files import PathLike, writing
+from dmcore.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration:
+    """A fitted `model` with the data and the details of its fit. Printing it gives the account."""
+
+    model: Model
+    losses: Losses
+    risks: list[RiskFit]
+    dependence: DependenceFit
+    comparison: Comparison | None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What deserves a look before the model is used."""
+        return [
+            *merged(self.losses.warnings),
+            *(warning for risk in self.risks for warning in risk.warnings),
+            *self.dependence.warnings,
+            *(self.comparison.warnings if self.comparison else ()),
+        ]
+
+    def account(self) -> str:
+        """What was read, dropped and fitted, without the warnings."""
+        return account(self)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the model as TOML with comments on the fit, or as JSON if the name ends in .json."""
+        from dmcore.modeltext import model_text
+
+        with writing(path, overwrite=overwrite) as file:
+            as_json = str(path).lower().endswith(".json")
+            file.write(model_text(self.model, as_json=as_json, comments=comments(self)))
+
+    def plot(self, risk: str | int) -> "Figure":
+        """The mean excess and QQ plots of one risk, given by its name or its number from 1."""
+        from dmcore.calibration.plots import diagnostics
+
+        k = position(risk, self.losses.names)
+        return diagnostics(self.risks[k], self.losses.values[:, k])
+
+    def __repr__(self) -> str:
+        from dmcore.summary import printable
+
+        notes = "".join(f"\nnote: {printable(warning)}" for warning in self.warnings)
+        return self.account() + ("\n" + notes if notes else "")

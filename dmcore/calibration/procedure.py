@@ -1,0 +1,161 @@
+"""The steps from data to a model."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from dmcore import limits
+from dmcore.calibration import comparison
+from dmcore.calibration.dependence import ALONE, CENTER, Plan, read_candidates, read_groups
+from dmcore.calibration.margins import RiskFit, fit_risk, selections
+from dmcore.calibration.outcome import Calibration
+from dmcore.data import Dialect, Losses, read_losses
+from dmcore.errors import InputError, brief
+from dmcore.interfaces import Aggregation, Copula, Distortion, Marginal, RiskMeasure
+from dmcore.interfaces.fitting import Recipe
+from dmcore.interfaces.measure import Level
+from dmcore.model import Model
+from dmcore.record import Record
+from dmcore.simulation.executor import tuned
+
+TAILS = (0.04, 0.04)
+LEVEL = 0.95
+MEASURE, REGIONS = "avar", "blocks"
+FEWEST_ROWS = 10
+
+
+class _Settings(Record):
+    tails: tuple[float, ...] | None = Field(max_length=limits.REGIONS)
+    ranks: Literal["region", "sample"]
+    level: Level | None
+    measure: RiskMeasure | None
+    aggregation: Aggregation
+    name: str
+
+    @classmethod
+    def title(cls) -> str:
+        return "a fit"
+
+
+def fit(
+    data: Any,
+    *,
+    columns: str | Sequence[str] | None = None,
+    dialect: Dialect | None = None,
+    marginals: Any = None,
+    center: Any = None,
+    candidates: Any = None,
+    tails: Sequence[float] | None = None,
+    groups: Any = None,
+    ranks: str = "region",
+    level: float | None = None,
+    measure: Any = None,
+    aggregation: Any = "sum",
+    name: str = "",
+    compare: bool = True,
+) -> Calibration:
+    """Fit a model to losses: a file, an array, a DataFrame, or the `Losses` of a reader in `dmcore.data`.
+
+    Families are named by SPECs whose keywords are options of the fit, such as "spliced(upper=10)" or
+    "student(method=tau)". `marginals` is one for all risks or a table by name, and `candidates` a list.
+    Each candidate is fitted to each of the `tails`, (0.04, 0.04) by default; with `tails=()` the model is
+    the `center` alone. `ranks` says where a region's rows are ranked: in the "region" or the whole "sample".
+    The measure is AV@R at `level` (0.95) unless `measure` is given. `compare=False` skips the short run
+    that sets the model's risk beside the historical one.
+    """
+    settings = _Settings(
+        tails=tails, ranks=ranks, level=level, measure=measure, aggregation=aggregation, name=name
+    )
+    if measure is not None and level is not None:
+        raise InputError("is the level of AV@R, so it cannot be given with a measure. Keep one.", "level")
+    chosen = settings.measure or RiskMeasure.create(MEASURE, level=settings.level or LEVEL)
+    losses = _losses(data, columns, dialect)
+    with _about("aggregation"):
+        settings.aggregation.check(len(losses.names))
+    plan = _plan(losses.names, settings, center, candidates, groups)
+    totals = settings.aggregation.total(losses.values)
+    with tuned():
+        with _about("marginals"):
+            risks = _risks(losses, marginals, chosen, settings.aggregation)
+        dependence = plan.fit(losses.values, totals)
+    model = Model(
+        name=name,
+        risks={risk.name: risk.marginal for risk in risks},
+        measure=chosen,
+        aggregation=settings.aggregation,
+        distortion=plan.distortion,
+        center=dependence.center.copula,
+        candidates={candidate.name: candidate.copula for candidate in dependence.candidates},
+    )
+    beside = comparison.compare(model, losses.values, totals) if compare else None
+    return Calibration(model, losses, risks, dependence, beside)
+
+
+@contextmanager
+def _about(keyword: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.inside(keyword) from None
+
+
+def _losses(data: Any, columns: Sequence[str] | None, dialect: Dialect | None) -> Losses:
+    if isinstance(data, Losses) and (columns is not None or dialect is not None):
+        raise InputError("These losses have been read already. Give columns and dialect to the reader.")
+    losses = data if isinstance(data, Losses) else read_losses(data, columns=columns, dialect=dialect)
+    if len(losses.values) < FEWEST_ROWS:
+        raise InputError(
+            f"There are {len(losses.values)} rows of losses, but a fit needs at least {FEWEST_ROWS}."
+        )
+    for risk in np.flatnonzero(np.ptp(losses.values, axis=0) == 0):
+        flag = "--columns" if losses.incidents is None else "--types"
+        raise InputError(
+            f"The risk {brief(losses.names[risk])} is {losses.values[0, risk]:g} in every row, "
+            f"so there is nothing to fit. Choose the others with {flag}."
+        )
+    return losses
+
+
+def _plan(names: Sequence[str], settings: _Settings, center: Any, candidates: Any, groups: Any) -> Plan:
+    several = len(names) > 1
+    tails = settings.tails if settings.tails is not None else TAILS if several else ()
+    if not several and (tails or candidates):
+        raise InputError(
+            f"The only risk is {brief(names[0])}, so there is no dependence. Give no tails or candidates."
+        )
+    if candidates and not tails:
+        raise InputError("is empty, but candidates need regions. Give one, such as 0.05.", "tails")
+    distortion = Distortion.create(REGIONS, tails=tails) if tails else None
+    with _about("center"):
+        middle = Recipe.read(Copula, center or (CENTER if several else Copula.create(ALONE)))
+    with _about("candidates"):
+        recipes = None if candidates is None or not tails else read_candidates(candidates)
+    with _about("groups"):
+        numbers = None if groups is None else read_groups(groups, names)
+    return Plan(names, distortion, middle, recipes, numbers, settings.ranks)
+
+
+def _risks(losses: Losses, marginals: Any, measure: RiskMeasure, aggregation: Aggregation) -> list[RiskFit]:
+    risks, dim = [], len(losses.names)
+    for k, selection in enumerate(selections(marginals, losses.names)):
+        check = partial(_check_finite, measure if aggregation.unbounded(np.zeros(dim), k) else None)
+        counts = None if losses.counts is None else losses.counts[:, k]
+        incidents = None if losses.incidents is None else losses.incidents[k]
+        risks.append(
+            fit_risk(
+                losses.names[k], losses.values[:, k], selection, check, counts=counts, incidents=incidents
+            )
+        )
+    return risks
+
+
+def _check_finite(measure: RiskMeasure | None, marginal: Marginal) -> None:
+    try:
+        if measure is not None:
+            measure.check(marginal)
+    except InputError as error:
+        raise InputError(f"With the fitted tail, of shape {marginal.tail_shape():.2f}, {error}") from None
