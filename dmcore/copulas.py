@@ -112,6 +112,7 @@ class DistortedMix(Copula):
         return 4 + sum(share * copula.cost(dim) for _, copula, share in self._parts())
 
     def sample(self, size: int, dim: int, rng: np.random.Generator) -> Array:
+        self.check(dim)
         return self._mixed(rng.random(size), dim, lambda copula, rows: copula.sample(len(rows), dim, rng))
 
     def uniforms(self, dim: int) -> int:

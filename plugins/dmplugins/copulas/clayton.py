@@ -50,28 +50,29 @@ class Clayton(Archimedean):
         return 2 ** (-1 / self._theta) if self.theta > 0 else 0.0, 0.0
 
     def cdf(self, u: Array) -> Array:
-        return super().cdf(u) if self._theta > 0 else np.exp(self._negative_log_cdf(u))
+        if self._theta > 0:
+            return super().cdf(u)
+        with np.errstate(divide="ignore"):
+            return np.exp(-np.log1p(np.maximum(self._shortfall(u), -1)) / self.theta)
 
     def logpdf(self, u: Array) -> Array:
         """With a negative theta the density is zero where the cdf is."""
         if self._theta > 0:
             return super().logpdf(u)
+        if u.shape[1] == 1:
+            return np.zeros(len(u))
         if self.theta == -1:
             raise NotImplementedError(f"{self.title()} has no density at theta = -1")
         u, theta = off_the_faces(u), self.theta
-        if u.shape[1] == 1:
-            return np.zeros(len(u))
-        log_cdf = self._negative_log_cdf(u)
-        inside = log_cdf > -np.inf
-        rest = np.log1p(theta) - (1 + theta) * np.log(u).sum(axis=1)
-        return np.where(inside, rest + (1 + 2 * theta) * np.where(inside, log_cdf, 0), -np.inf)
+        s, rest = self._shortfall(u), np.log1p(theta) - (1 + theta) * np.log(u).sum(axis=1)
+        # Below theta = -1/2 so much mass lies at the edge of the support that points round across it.
+        inside = rest - (2 + 1 / theta) * np.log1p(np.maximum(s, np.nextafter(-1, 0)))
+        return np.where(s > -1 - 1e-14, inside, -np.inf)
 
-    def _negative_log_cdf(self, u: Array) -> Array:
-        """log C(u) for a negative theta."""
+    def _shortfall(self, u: Array) -> Array:
+        """C(u)^-theta - 1 for a negative theta, which is below -1 outside the support."""
         self.check(u.shape[1])
-        with np.errstate(divide="ignore"):
-            s = np.expm1(-self.theta * np.log(u)).sum(axis=1)
-            return -np.log1p(np.maximum(s, -1)) / self.theta
+        return np.expm1(-self.theta * np.log(u)).sum(axis=1)
 
     @property
     def _theta(self) -> float:

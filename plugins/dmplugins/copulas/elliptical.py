@@ -85,7 +85,9 @@ class Elliptical(Copula):
     def offers(self, method: str) -> bool:
         if method != "logpdf":
             return super().offers(method)
-        return abs(self.correlation) < 1 if isinstance(self.correlation, float) else _regular(self._matrix)
+        if isinstance(self.correlation, float):
+            return abs(self.correlation) < 1 - ROUNDING
+        return _regular(self._matrix)
 
     def cdf(self, u: Array) -> Array:
         """Exact for two risks; for more, by fixed Sobol points, to about 1e-4."""

@@ -17,6 +17,7 @@ from dmplugins.copulas.tables import off_the_faces
 LEAST_DF, MOST_DF = 0.1, 1000.0
 # Mixed into every trial matrix, which keeps the likelihood bounded where risks move as one.
 _RIDGE = 1e-8
+_SINGULAR = 100 * _RIDGE
 
 
 def fit_student(u: Array, method: str, groups: Sequence[Sequence[int]]) -> tuple[Array, list[float]]:
@@ -33,10 +34,11 @@ def fit_student(u: Array, method: str, groups: Sequence[Sequence[int]]) -> tuple
     matrix, df = _estimate(
         u[:, kept], method, members, from_tau(u)[np.ix_(kept, kept)] if method == "tau" else None
     )
-    if (least := np.linalg.eigvalsh(matrix)[0]) < 100 * _RIDGE:
+    if (least := np.linalg.eigvalsh(matrix)[0]) < _SINGULAR:
         warn(
             f"The correlation matrix is all but singular (least eigenvalue {least:.2g}), "
-            "so the degrees of freedom are unreliable."
+            "so the fit is unreliable. Some risks agree in most rows, as ties can make them; "
+            "fit a gaussian copula, or a family of one parameter."
         )
     sign = np.sign(scores[np.arange(len(source)), source])
     found = [float(df[position[min(group, key=lambda risk: source[risk] != risk)]]) for group in groups]
@@ -52,7 +54,10 @@ def _estimate(u: Array, method: str, members: list[Indices], fixed: Array | None
         matrix, df = _maximum(
             sample, _fixed_point(sample.points(heavy), start, 10), heavy, [np.arange(len(start))]
         )
-        return _maximum(sample, matrix, df, members) if len(members) > 1 else (matrix, df)
+        # Where one df already leaves the likelihood unbounded, a slow search among several finds no more.
+        if len(members) == 1 or np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
+            return matrix, df
+        return _maximum(sample, matrix, df, members)
 
     @cache
     def own_df(risks: tuple[int, ...]) -> float:

@@ -159,6 +159,15 @@ def test_a_copied_or_mirrored_risk_leaves_the_fit_as_it_was(method):
     assert found.df == pytest.approx(alone.df) and found.matrix(4)[0] == pytest.approx([1, rho, 1, -rho])
 
 
+@pytest.mark.parametrize("name", ["student", "grouped_student"])
+def test_an_unbounded_likelihood_is_reported(name):
+    u = data("gaussian(0.3)", 60, 2)
+    u[3:, 1] = u[3:, 0]
+    with pytest.warns(FitWarning) as caught:
+        fit(name, u)
+    assert "all but singular" in str(caught[0].message)
+
+
 @pytest.mark.parametrize("family", FITTED, ids=lambda family: family.name)
 def test_unfit_data_and_options_are_refused(family):
     u = data("independence", 30, 3)

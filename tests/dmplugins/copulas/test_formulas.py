@@ -192,3 +192,10 @@ def test_no_rows_and_one_risk(spec):
     if copula.offers("logpdf"):
         assert copula.logpdf(u[:9]) == pytest.approx(0, abs=1e-9)
         assert copula.logpdf(np.empty((0, 2))).shape == (0,)
+
+
+@pytest.mark.parametrize("theta", [-0.5, -0.9, -0.9999999])
+def test_a_negative_clayton_has_a_density_on_its_support_only(theta):
+    copula = Copula.create(f"clayton({theta})")
+    assert np.isfinite(copula.logpdf(copula.sample(2000, 2, np.random.default_rng(0)))).all()
+    assert copula.logpdf(np.full((1, 2), 0.2)) == -np.inf
