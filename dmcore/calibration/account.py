@@ -12,6 +12,7 @@ from dmcore.calibration.dependence import DependenceFit
 from dmcore.calibration.margins import RiskFit
 from dmcore.component import Component
 from dmcore.digits import plus_minus
+from dmcore.interfaces.fitting import GIVEN
 from dmcore.interfaces.marginal import TailFit
 from dmcore.model import Model
 from dmcore.summary import columns, printable
@@ -134,7 +135,7 @@ def _tail_sentence(tail: TailFit) -> str:
 
 def _dependence(dependence: DependenceFit) -> list[str]:
     fits = [dependence.center, *dependence.candidates]
-    table = columns([[fit.name, _outline(fit.copula) + " (given)" * (fit.how == "given")] for fit in fits])
+    table = columns([[fit.name, _outline(fit.copula) + " (given)" * (fit.how == GIVEN)] for fit in fits])
     names: dict[str, list[str]] = {}
     for fit in fits:
         for remark in fit.remarks:

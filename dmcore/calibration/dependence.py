@@ -13,7 +13,7 @@ from dmcore.calibration.ranks import clusters, pseudo_observations, split
 from dmcore.calibration.rounding import rounded_copula
 from dmcore.errors import InputError, brief
 from dmcore.interfaces import Copula, Distortion
-from dmcore.interfaces.fitting import Recipe, remarks
+from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 from dmcore.spec import split_label
 
 CENTER = "gaussian(method=linear)"
@@ -169,7 +169,7 @@ def _fit(name: str, recipe: Recipe, rows: _Rows, groups: Any) -> CopulaFit:
     dim = rows.u.shape[1]
     if recipe.fixed is not None:
         recipe.fixed.check(dim)
-        return CopulaFit(name, recipe.fixed, "given", [])
+        return CopulaFit(name, recipe.fixed, GIVEN, [])
     with remarks() as said:
         copula = recipe.fit(rows.u, groups=groups)
     copula.check(dim)

@@ -1,5 +1,6 @@
 """The marginal of each risk."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,20 +9,21 @@ import numpy as np
 
 from dmcore.arrays import Array
 from dmcore.calibration.rounding import rounded_marginal
-from dmcore.errors import InputError, brief, suggest
+from dmcore.errors import FitWarning, InputError, brief, suggest
 from dmcore.interfaces import Marginal
-from dmcore.interfaces.fitting import remarks
+from dmcore.interfaces.fitting import GIVEN, remarks
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.selection import Selection
 from dmcore.spec import split_label
 
 # Without a choice, the first of these that can be fitted is used.
-FOR_EVENTS = ("compound", "aic", "empirical")
-FOR_MANY_VALUES = ("spliced", "aic", "empirical")
-FOR_FEW_VALUES = ("aic", "empirical")
-FOR_REPEATED_VALUES = ("empirical",)
+_AIC = "aic"
+FOR_EVENTS = ("compound", _AIC)
+FOR_MANY_VALUES = ("spliced", _AIC)
+FOR_FEW_VALUES = (_AIC,)
+LAST_RESORT = "empirical"
 MANY_VALUES = 100
-_FEW_DIFFERENT = 10
+_FEW_VALUES, _FEW_DIFFERENT = 5, 10
 _REJECTED = 0.01
 
 
@@ -77,30 +79,42 @@ def fit_risk(
     name: str, values: Array, selection: Selection | None, check: Callable[[Marginal], None], **events: Any
 ) -> RiskFit:
     """Fit the chosen families, or else the first default that works. `check` refuses an infinite risk."""
-    defaults = [] if selection else _defaults(values, events)
-    passed_over: list[str] = []
-    for label, attempt in [("", selection)] if selection else [(d, Selection.read(d)) for d in defaults]:
-        try:
-            with remarks() as said:
-                law, how = attempt.fit(values, check, **events)
-        except InputError as error:
-            if selection or label == defaults[-1]:
-                raise InputError(f"For the risk {brief(name)}: {error}") from None
-            passed_over.append(f"the usual choice, {label}, was passed over. {error}")
-            continue
-        tails = [] if how == "given" else law.tail_fits(values)
-        warnings = [f"{name}: {text}" for text in (*passed_over, *said, *_doubts(tails))]
-        return RiskFit(name, law if how == "given" else rounded_marginal(law), how, tails, warnings)
-    raise AssertionError("the last attempt returns or raises")
+    try:
+        with remarks() as said:
+            law, how = selection.fit(values, check, **events) if selection else _usual(values, check, events)
+    except InputError as error:
+        raise InputError(f"For the risk {brief(name)}: {error}") from None
+    tails = [] if how == GIVEN else law.tail_fits(values)
+    doubts = [f"{name}: {text}" for text in (*said, *_doubts(tails))]
+    return RiskFit(name, law if how == GIVEN else rounded_marginal(law), how, tails, doubts)
 
 
-def _defaults(values: Array, events: dict[str, Any]) -> tuple[str, ...]:
-    if events.get("incidents") is not None:
-        return FOR_EVENTS
+def _usual(values: Array, check: Callable[[Marginal], None], events: dict[str, Any]) -> tuple[Marginal, str]:
     others = values[values != 0]
-    if len(np.unique(others)) < min(_FEW_DIFFERENT, len(others) / 2):
-        return FOR_REPEATED_VALUES
-    return FOR_MANY_VALUES if len(others) >= MANY_VALUES else FOR_FEW_VALUES
+    if events.get("incidents") is not None:
+        choices: tuple[str, ...] = FOR_EVENTS
+    elif len(others) < _FEW_VALUES or len(np.unique(others)) < min(_FEW_DIFFERENT, len(others) / 2):
+        choices = ()
+    else:
+        choices = FOR_MANY_VALUES if len(others) >= MANY_VALUES else FOR_FEW_VALUES
+    for choice in choices:
+        law = None
+        try:
+            law, how = Selection.read(choice).fit(values, check if choice == _AIC else None, **events)
+            check(law)
+            return law, how
+        except InputError as error:
+            # A lighter family may stand in for a tail that is too heavy by chance, but not to hide one.
+            if law and any(
+                t.side == "upper" and t.shape - 2 * t.shape_error >= 1 for t in law.tail_fits(values)
+            ):
+                raise InputError(
+                    f"{error} To choose a lighter tail, name its family, such as lognormal."
+                ) from None
+            warnings.warn(f"the usual choice, {choice}, was passed over. {error}", FitWarning, stacklevel=2)
+    message = "with so little to fit, its law is that of the data, and no loss exceeds the largest one seen."
+    warnings.warn(message, FitWarning, stacklevel=2)
+    return Selection.read(LAST_RESORT).fit(values)
 
 
 def _doubts(tails: list[TailFit]) -> list[str]:
@@ -112,12 +126,9 @@ def _doubts(tails: list[TailFit]) -> list[str]:
                 "Look at the plots, and try another threshold."
             )
         if tail.side == "upper" and tail.shape >= 0.5:
-            error, moment = (
-                (1 + tail.shape) / np.sqrt(tail.excesses),
-                "variance" if tail.shape < 1 else "mean",
-            )
+            moment = "variance" if tail.shape < 1 else "mean"
             doubts.append(
-                f"the upper tail has shape {tail.shape:.2f} ± {error:.2f}, so its {moment} is infinite, "
-                "and the risk depends strongly on that estimate."
+                f"the upper tail has shape {tail.shape:.2f} ± {tail.shape_error:.2f}, so its {moment} is "
+                "infinite, and the risk depends strongly on that estimate."
             )
     return doubts

@@ -16,6 +16,8 @@ from dmcore.errors import DmriskError, FitWarning, InputError, brief, suggest
 from dmcore.registry import registry
 from dmcore.spec import Call, parse_spec
 
+GIVEN = "given"
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -135,6 +137,7 @@ def _as_annotated(parameter: inspect.Parameter, value: Any, family: Any) -> Any:
     except PydanticUserError:  # a type that pydantic does not know; the family checks it
         return value
     except ValidationError as error:
-        needs = " or ".join(dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in error.errors()))
+        messages = (finding["msg"].removeprefix("Input should be ") for finding in error.errors())
+        needs = " or ".join(dict.fromkeys(m.partition(", unable")[0] for m in messages))
         found = f"For fitting {family.title()}, {parameter.name} is {brief(value)}"
-        raise InputError(f"{found}, but it must be {needs.split(', unable')[0]}.") from None
+        raise InputError(f"{found}, but it must be {needs}.") from None

@@ -25,6 +25,11 @@ class TailFit:
     anderson_darling: tuple[float, float]
     cramer_von_mises: tuple[float, float]
 
+    @property
+    def shape_error(self) -> float:
+        """The large-sample standard error of the shape."""
+        return float((1 + self.shape) / np.sqrt(self.excesses))
+
 
 class Marginal(Component):
     """The law of one loss. Give `cdf` and `quantile`; the rest has fallbacks or is optional.

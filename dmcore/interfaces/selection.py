@@ -9,7 +9,7 @@ import numpy as np
 
 from dmcore.arrays import Array
 from dmcore.errors import FitWarning, InputError
-from dmcore.interfaces.fitting import Recipe, remarks
+from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 from dmcore.interfaces.marginal import Marginal
 from dmcore.spec import Call, parse_spec
 
@@ -36,13 +36,14 @@ class Selection:
         return cls(tuple(Recipe.read(Marginal, item) for item in call.arguments))
 
     def fit(
-        self, values: Array, check: Callable[[Marginal], None] = lambda _: None, **context: Any
+        self, values: Array, check: Callable[[Marginal], None] | None = None, **context: Any
     ) -> tuple[Marginal, str]:
         """The best law that `check` does not refuse, and how it was found."""
+        check = check or (lambda _: None)
         recipes = self.recipes or tuple(Recipe.read(Marginal, spec) for spec in _suitable(values))
         if len(recipes) == 1:
             check(law := _keeping_zeros(recipes[0], values, context))
-            return law, "given" if recipes[0].fixed is not None else f"fitted as {recipes[0]}"
+            return law, GIVEN if recipes[0].fixed is not None else f"fitted as {recipes[0]}"
         ranked, failures = [], []
         for recipe in recipes:
             try:
@@ -78,7 +79,16 @@ def _suitable(values: Array) -> tuple[str, ...]:
 def _aic(law: Marginal, values: Array) -> float:
     with np.errstate(all="ignore"):
         score = 2 * law.free_parameters - 2 * law.log_likelihood(values)
-    return np.inf if np.isnan(score) else score
+    # A mass and a density compare only where the values are one unit apart.
+    others = values[values != 0]
+    jumps = (
+        law.span != 1
+        and not law.continuous
+        and (law.cdf(others) - law.cdf(np.nextafter(others, -np.inf))).max() > 1e-9
+    )
+    if jumps or not np.isfinite(score):
+        raise InputError("It gives these values no density, so it has no AIC.")
+    return score
 
 
 def _keeping_zeros(recipe: Recipe, values: Array, context: dict[str, Any]) -> Marginal:

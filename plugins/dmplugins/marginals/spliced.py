@@ -72,13 +72,11 @@ class Spliced(Marginal):
 
     def tail_fits(self, values: Array) -> list[TailFit]:
         sides = (("lower", self.lower, self.body[0], -1), ("upper", self.upper, self.body[-1], 1))
-        # A threshold that was rounded for the file must not turn the value on it into an excess.
         return [
             replace(fit, side=side, threshold=end)
             for side, tail, end, sign in sides
             if tail
-            for excesses in [sign * (values - end)]
-            for fit in tail.excess.tail_fits(excesses[excesses > 1e-4 * tail.scale])
+            for fit in tail.excess.tail_fits(sign * (values - end))
         ]
 
     def cdf(self, x: Array) -> Array:
