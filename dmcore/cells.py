@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -64,6 +65,14 @@ class Cells:
         masses = (shares[used, None] * self.masses[used]).ravel()
         held = masses > 0
         return self.losses[used].ravel()[held], masses[held]
+
+    @cached_property
+    def ascending(self) -> tuple[Indices, Array, Array]:
+        """The cell, loss and mass of every point that has mass, in the order of the losses."""
+        owners, points = np.nonzero(self.masses)
+        order = np.argsort(self.losses[owners, points], kind="stable")
+        owners, points = owners[order], points[order]
+        return owners, self.losses[owners, points], self.masses[owners, points]
 
     def expect(self, values: Array) -> Array:
         """The mean in each cell of `values`, a function of `losses`."""

@@ -3,13 +3,54 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from dmcore.arrays import Array
 from dmcore.interfaces.aggregation import Layer, Term
 from dmcore.interfaces.marginal import Marginal
-from dmcore.numerics import integrate_panels, tail_integral
+from dmcore.numerics import expit, integrate_panels, logit, tail_integral
+from dmcore.numerics.quadrature import tail_shape
+
+# In logits. The last is as far as a quantile function reaches through 1 - s.
+_DEPTHS = np.array([600.0, 200.0, 70.0, 36.0, 30.0, 25.0])
+
+
+class Scaled(Marginal):
+    """The law of factor * X, for a factor of either sign."""
+
+    of: Marginal
+    factor: float
+
+    def cdf(self, x: Array) -> Array:
+        return (self.of.cdf if self.factor > 0 else self.of.sf)(x / self.factor)
+
+    def sf(self, x: Array) -> Array:
+        return (self.of.sf if self.factor > 0 else self.of.cdf)(x / self.factor)
+
+    def quantile(self, u: Array) -> Array:
+        return self.factor * (self.of.quantile if self.factor > 0 else self.of.isf)(u)
+
+    def isf(self, s: Array) -> Array:
+        return self.factor * (self.of.isf if self.factor > 0 else self.of.quantile)(s)
+
+    def stop_loss(self, t: Array) -> Array:
+        return self.factor * self.of.stop_loss(t / self.factor) if self.factor > 0 else super().stop_loss(t)
+
+    def tail_shape(self) -> float:
+        return self.of.tail_shape() if self.factor > 0 else super().tail_shape()
+
+    def log_mgf(self, w: float) -> float:
+        return self.of.log_mgf(self.factor * w)
+
+    def offers(self, method: str) -> bool:
+        return self.of.offers(method) if method == "log_mgf" else super().offers(method)
+
+    @property
+    def accuracy(self) -> float:
+        return self.of.accuracy
 
 
 @dataclass(frozen=True)
@@ -19,17 +60,74 @@ class ComonotoneSum:
     marginals: Sequence[Marginal]
     terms: Sequence[Term]
 
+    @classmethod
+    def of_parts(cls, marginals: Sequence[Marginal], parts: Sequence[Term]) -> Self:
+        """The sum in which the parts move together, so that a risk with a negative weight runs backwards."""
+        pairs = [
+            (Scaled(of=m, factor=-1), Layer(-g.weight)) if isinstance(g, Layer) and g.weight < 0 else (m, g)
+            for m, g in zip(marginals, parts, strict=True)
+        ]
+        return cls(*zip(*pairs, strict=True))
+
+    def singles(self) -> list[Self]:
+        """Each term on its own. Equal ones compare equal."""
+        return [type(self)((m,), (term,)) for m, term in zip(self.marginals, self.terms, strict=True)]
+
+    def distinct(self) -> list[tuple[Marginal, Term, int]]:
+        """Each different marginal and term, and how often it occurs."""
+        counts = Counter(zip(self.marginals, self.terms, strict=True))
+        return [(marginal, term, n) for (marginal, term), n in counts.items()]
+
     def quantile(self, u: Array) -> Array:
         """The quantiles of the sum."""
-        return sum((n * term(marginal.quantile(u)) for marginal, term, n in self._parts()), np.zeros_like(u))
+        return sum((n * term(m.quantile(u)) for m, term, n in self.distinct()), np.zeros_like(u))
+
+    def at(self, z: Array) -> Array:
+        """The quantiles at the levels whose logits are z, which reach far into both tails."""
+        x, upper = np.zeros_like(z), z > 0
+        if not upper.all():
+            x[~upper] = self.quantile(expit(z[~upper]))
+        if upper.any():
+            s = expit(-z[upper])
+            x[upper] = sum(n * term(m.isf(s)) for m, term, n in self.distinct())
+        return x
 
     def excess(self, level: float) -> float:
         """The mean excess of the sum over its quantile at `level`; under any copula, that of its terms."""
-        return sum(n * _excess(marginal, term, level) for marginal, term, n in self._parts())
+        return sum(n * _excess(marginal, term, level) for marginal, term, n in self.distinct())
 
-    def _parts(self) -> list[tuple[Marginal, Term, int]]:
-        counts = Counter(zip(self.marginals, self.terms, strict=True))
-        return [(marginal, term, n) for (marginal, term), n in counts.items()]
+    @cached_property
+    def depth(self) -> float:
+        """The largest z at which `at` can be trusted."""
+        return min(_depth(marginal) for marginal in set(self.marginals))
+
+    def means(self, z: Array) -> Array:
+        """The mean of the sum in each of the strata that the ascending logits z cut off, ends included."""
+        edges, middle = self.at(z), float(self.quantile(np.array([0.5]))[0])
+        inner = integrate_panels(lambda y: (self.at(y) - middle) * expit(y) * expit(-y), z, 1e-7)
+        inner = np.clip(middle + inner / strata(z)[1:-1], edges[:-1], edges[1:])
+        return np.concatenate([edges[:1], inner, [self.mean_beyond(float(z[-1]))]])
+
+    def mean_beyond(self, z: float) -> float:
+        """The mean of the sum beyond a far logit, where a generalised Pareto tail continues it."""
+        shape, scale = tail_shape(lambda s: self.at(-logit(s)), float(expit(np.array(-z))))
+        return float(self.at(np.array([z]))[0]) + scale / (1 - min(shape, 0.999))
+
+
+def strata(z: Array) -> Array:
+    """The probabilities of the strata that the ascending logits z cut off, ends included."""
+    inner = expit(z[1:]) * expit(-z[:-1]) * -np.expm1(-np.diff(z))
+    return np.concatenate([expit(z[:1]), inner, expit(-z[-1:])])
+
+
+def _depth(marginal: Marginal) -> float:
+    for z in _DEPTHS[:-1] if marginal.offers("isf") else ():
+        s = np.exp([-z])
+        with np.errstate(all="ignore"):
+            x = marginal.isf(s)
+            if abs(x[0]) < 1e250 and np.allclose(marginal.sf(x), s, rtol=1e-3, atol=0):
+                return float(z)
+    return float(_DEPTHS[-1])
 
 
 def _excess(marginal: Marginal, term: Term, level: float) -> float:
@@ -54,5 +152,6 @@ def _layer_mean(marginal: Marginal, low: float, high: float) -> float:
     if high <= low:
         return 0.0
     # A difference of stop-loss values would fail for a risk with no mean.
-    edges = low + (high - low) * np.concatenate([[0], 2.0 ** np.arange(-40, 1)])
+    halvings = 40 + int(np.clip(np.log2(high - low) - np.log2(abs(low) or 2.0**-40), 0, 960))
+    edges = low + (high - low) * np.concatenate([[0], 2.0 ** np.arange(-halvings, 1)])
     return float(integrate_panels(marginal.sf, edges).sum())

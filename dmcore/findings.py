@@ -3,9 +3,10 @@
 import numpy as np
 
 from dmcore.assessment import Assessment
+from dmcore.finiteness import finiteness_notes
 from dmcore.problem import Problem
+from dmcore.reading import Reading, mixture_rows
 from dmcore.result import Estimate, Region
-from dmcore.simulation.source import REPLICATES
 
 _FEW_TAIL_ROWS = 100
 
@@ -55,41 +56,45 @@ def _irrelevance(problem: Problem, assessment: Assessment, region: int) -> str |
     return None
 
 
-def converged(problem: Problem, assessment: Assessment) -> bool:
-    """Whether the error is within the tolerance."""
-    exact = assessment.stderr <= 1e-11 * problem.sample.plan.grid.scale
-    return bool(exact or assessment.stderr <= problem.context.options.tolerance * abs(assessment.value))
-
-
-def notes(problem: Problem, assessment: Assessment) -> list[str]:
+def notes(problem: Problem, worst: Reading) -> list[str]:
     """Warnings about the result."""
-    options, level, found = problem.context.options, problem.measure.focus, []
-    if options.samples is None and not converged(problem, assessment):
-        found.append(_missed(assessment, options.tolerance))
+    options, level, assessment = problem.context.options, problem.measure.focus, worst.assessment
+    found = finiteness_notes(problem.model)
+    if options.samples is None and not worst.converged:
+        found.append(_missed(worst, options.tolerance))
+    if worst.doubt:
+        found.append(worst.doubt)
     if level < 0.5:
         found.append(
             f"The level is {level:g}. Losses are positive and the upper tail is the bad one, "
             f"so for the worst {level * 100:g}% of outcomes use {1 - level:.12g}."
         )
-    shares = assessment.cells.shares(assessment.solution.weights)
-    rows = (problem.sample.sizes[shares > 0] * REPLICATES / shares[shares > 0]).min()
-    if rows * (1 - level) < _FEW_TAIL_ROWS and not problem.layout.inert:
+    reaching = mixture_rows(problem, assessment) * (1 - level)
+    if reaching < _FEW_TAIL_ROWS and not problem.layout.inert and not _weighted(problem):
         found.append(
-            f"Only about {rows * (1 - level):.0f} samples reach the tail, "
-            "so the error itself is uncertain. Use more."
+            f"Only about {reaching:.0f} samples reach the tail, so the error itself is uncertain. Use more."
         )
     if assessment.gap is None:
         found.append("The weights are not certified: other weights may give a larger value.")
-    return found
+    found += [note for component in problem.model.components() for note in component.notes()]
+    return list(dict.fromkeys(found))
 
 
-def _missed(assessment: Assessment, tolerance: float) -> str:
-    target = tolerance * abs(assessment.value)
-    if assessment.irreducible < 0.95 * target or assessment.reducible > assessment.irreducible:
-        cause = "The sample budget ran out; raise --max-samples or loosen --rtol."
+def _weighted(problem: Problem) -> bool:
+    """Whether importance sampling was asked for the usual amount of rows, and so fills the tail."""
+    options, sample = problem.context.options, problem.sample
+    return sample.effective_rows < 0.9 * sample.rows and not (options.samples or options.max_samples)
+
+
+def _missed(worst: Reading, tolerance: float) -> str:
+    assessment, target = worst.assessment, tolerance * abs(worst.assessment.value)
+    if worst.doubt and worst.hidden > assessment.stderr:
+        cause = ""
+    elif assessment.irreducible < 0.95 * target or assessment.reducible > assessment.irreducible:
+        cause = " The sample budget ran out; raise --max-samples or loosen --rtol."
     elif (assessment.gap or 0) > assessment.numerical:
-        cause = "The solver stopped short of the optimum; give it more steps or use the default solver."
+        cause = " The solver stopped short of the optimum; give it more steps or use the default solver."
     else:
-        cause = "Tables and grids limit the accuracy here, so more samples would not help."
+        cause = " Tables and grids limit the accuracy here, so more samples would not help."
     wanted = f"the {target:.2g} that rtol {tolerance:g} asks for"
-    return f"The standard error is {assessment.stderr:.2g}, above {wanted}. {cause}"
+    return f"The standard error is {worst.stderr:.2g}, above {wanted}.{cause}"

@@ -1,14 +1,17 @@
 """The main job: from a model to its result."""
 
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from dmcore import findings
+from dmcore.allocation import allocation, check_allocation, tie_notes
 from dmcore.arrays import Array
 from dmcore.benchmarks import benchmarks as compute_benchmarks
+from dmcore.benchmarks import known_comonotone
+from dmcore.best import best_case
+from dmcore.bounds import bounds as compute_bounds
+from dmcore.bounds import check_bounds
 from dmcore.errors import InputError
 from dmcore.files import PathLike
 from dmcore.interfaces.copula import checked_points
@@ -16,13 +19,12 @@ from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.numerics import weighted_quantile
 from dmcore.options import DEFAULT_SEED, Options, Watcher
-from dmcore.problem import Context, Problem
-from dmcore.registry import registry
-from dmcore.result import Result, Solving, Step
-from dmcore.simulation.executor import tuned
+from dmcore.problem import Context, Problem, open_context
+from dmcore.reading import Reading, on_block_edge, read
+from dmcore.result import Estimate, Result, Round, Solving, Step
+from dmcore.schedule import BUDGET, Schedule
+from dmcore.simulation.layout import Layout
 from dmcore.simulation.quantiles import checked_quantile
-
-_version = cache(version)
 
 
 def run(
@@ -33,46 +35,94 @@ def run(
     max_samples: int | None = None,
     seed: int = DEFAULT_SEED,
     workers: int | None = None,
+    scheduler: Any = None,
     benchmarks: bool = True,
+    allocate: bool = False,
+    bounds: bool = False,
     progress: Watcher | None = None,
 ) -> Result:
     """The worst case of a model or model file.
 
     Sampling goes on until the standard error is `rtol` (1e-3) times the value, or the budget is spent;
     `max_samples` replaces the budget by a limit for each cell, and `samples` fixes each cell's size.
-    The numbers depend on `seed` and never on `workers`. `progress` is called as the run advances.
+    The numbers depend on `seed`, and never on `workers` or on `scheduler`, a Dask address or client.
+    `benchmarks` adds those and the best case, `allocate` each risk's contribution, and `bounds` the
+    extremes over all copulas. `progress` is called as the run advances.
     """
     model = model if isinstance(model, Model) else Model.load(model)
     options = Options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
-    with tuned():
-        problem = Problem(Context.local(model, options, progress))
-        uniform = problem.cells.uniform()
-        solution = model.chosen_solver.solve(problem) if uniform.size else Solution(uniform)
-        worst = problem.assess(solution)
-        return Result(
-            measure=model.measure.label,
-            value=worst.value,
-            stderr=worst.stderr,
-            interval=worst.interval,
-            converged=findings.converged(problem, worst),
-            quantile=weighted_quantile(*worst.cells.mixture(solution.weights), model.measure.focus),
-            regions=findings.regions(problem, worst),
-            benchmarks=compute_benchmarks(problem, worst) if benchmarks else {},
-            solver=Solving(
-                name=model.chosen_solver.name,
-                certified=worst.gap is not None,
-                gap=worst.gap,
-                details=solution.details,
-                trace=[Step(weights=weights, value=value) for weights, value in solution.trace],
-            ),
-            notes=findings.notes(problem, worst),
-            model=model.to_dict(),
-            seed=options.seed,
-            options={k: v for k, v in options.to_dict().items() if k not in ("seed", "workers")},
-            samples=problem.sample.rows,
-            effective_samples=problem.sample.effective_rows if model.sampler else None,
-            versions=_versions(model),
-        )
+    if allocate:
+        check_allocation(model)
+    if bounds:
+        check_bounds(model)
+    with open_context(model, options, progress, scheduler) as context:
+        comonotone = known_comonotone(model)
+        problem, worst = _worst_case(context, comonotone)
+        found = _findings(problem, worst)
+        found["benchmarks"] = compute_benchmarks(problem, worst, comonotone) if benchmarks else {}
+        if allocate:
+            found["allocation"] = allocation(problem, worst, found["regions"])
+            found["notes"] += tie_notes(found["regions"])
+        if bounds:
+            found["bounds"] = compute_bounds(model, options.seed)
+        # This comes last, as it makes the sample grow.
+        if benchmarks and found["regions"]:
+            found["best"] = best_case(problem)
+        return Result(**found)
+
+
+def _worst_case(context: Context, comonotone: Estimate | None) -> tuple[Problem, Reading]:
+    model, options = context.source.model, context.options
+    layout = Layout.of(model)
+    # On a block's edge the sample creeps towards VaR too slowly for the whole budget to be of use.
+    budget = BUDGET / 500 if on_block_edge(model.measure, layout) else BUDGET
+    problem, rtol = Problem(context, layout, budget=budget), options.tolerance
+    while True:
+        rows, uniform = problem.sample.rows, problem.cells.uniform()
+        if uniform.size:
+            solution = model.chosen_solver.solve(problem)
+        else:
+            solution = problem.refine(lambda cells: Solution(cells.uniform()))
+        worst = read(problem, problem.assess(solution), comonotone)
+        # The schedule knows only the error that the replicates show. A hidden one asks for a tighter aim.
+        within_reach = 0 < worst.hidden < 8 * options.tolerance * abs(worst.assessment.value)
+        stuck = rtol < options.tolerance and problem.sample.rows == rows
+        if worst.converged or options.samples or stuck or not within_reach:
+            return problem, worst
+        rtol = max(min(rtol, worst.assessment.stderr / abs(worst.assessment.value)) * 0.7, 1e-12)
+        problem.schedule = Schedule(context.source, layout, options.replace(rtol=rtol), budget)
+
+
+def _findings(problem: Problem, worst: Reading) -> dict[str, Any]:
+    """The fields of a result that concern the worst case itself."""
+    model, options, assessment = problem.model, problem.context.options, worst.assessment
+    solution = assessment.solution
+    rounds = {rows: Round(samples=rows, value=value, stderr=error) for rows, value, error in problem.history}
+    rounds[problem.sample.rows] = Round(samples=problem.sample.rows, **worst.estimate.as_keywords())
+    return {
+        "measure": model.measure.label,
+        "value": assessment.value,
+        "stderr": worst.stderr,
+        "interval": worst.interval,
+        "converged": worst.converged,
+        "quantile": weighted_quantile(*assessment.cells.mixture(solution.weights), model.measure.focus),
+        "regions": findings.regions(problem, assessment),
+        "history": list(rounds.values()),
+        "solver": Solving(
+            name=model.chosen_solver.name,
+            certified=assessment.gap is not None,
+            gap=assessment.gap,
+            details=solution.details,
+            trace=[Step(weights=weights, value=value) for weights, value in solution.trace],
+        ),
+        "notes": findings.notes(problem, worst),
+        "model": model.to_dict(),
+        "seed": options.seed,
+        "options": {k: v for k, v in options.to_dict().items() if k not in ("seed", "workers")},
+        "samples": problem.sample.rows,
+        "effective_samples": problem.sample.effective_rows if model.sampler else None,
+        "versions": model.versions(),
+    }
 
 
 def sample(
@@ -89,9 +139,3 @@ def sample(
     return np.column_stack(
         [checked_quantile(m, column) for m, column in zip(model.marginals, u.T, strict=True)]
     )
-
-
-def _versions(model: Model) -> dict[str, str]:
-    origins = {registry().origin(type(component)) for component in model.components()}
-    plugins = {origin.distribution: origin.version for origin in sorted(origins, key=str)}
-    return {name: _version(name) for name in ("dmrisk", "numpy", "scipy")} | plugins

@@ -9,6 +9,7 @@ import numpy as np
 
 from dmcore.arrays import Array
 from dmcore.component import Component
+from dmcore.errors import InputError
 
 Term: TypeAlias = Callable[[Array], Array]
 
@@ -40,9 +41,20 @@ class Aggregation(Component):
     def check(self, dim: int) -> None:
         """Raise `InputError` if the parameters do not suit `dim` risks."""
 
+    def check_lengths(self, dim: int, *fields: str) -> None:
+        """For `check`: refuse any of these fields that is a list, but not of one entry a risk."""
+        for field in fields:
+            if isinstance(values := getattr(self, field), tuple) and len(values) != dim:
+                way_out = "Give one for each, or one number for all."
+                raise InputError(f"has {len(values)} entries, but there are {dim} risks. {way_out}", field)
+
     def terms(self, dim: int) -> Sequence[Term] | None:
         """Increasing functions, one a risk, that add up to the loss; None if it is no such sum."""
         return None
+
+    def parts(self, dim: int) -> Sequence[Term] | None:
+        """As `terms`, but a `Layer` with no retention may have a negative weight. Allocation splits these."""
+        return self.terms(dim)
 
     def increasing(self, dim: int) -> bool:
         """Whether the loss never falls as a risk grows."""

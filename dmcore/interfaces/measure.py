@@ -69,9 +69,22 @@ class RiskMeasure(Component):
     def check(self, marginal: Marginal) -> None:
         """Raise `InputError` if the measure is infinite for a loss that grows with this risk."""
 
+    def check_gain(self, marginal: Marginal) -> None:
+        """Raise `InputError` if the measure is minus infinity for a loss that falls as this gain grows."""
+
+    def finite(self, law: "ComonotoneSum") -> bool:
+        """Whether the measure is finite for a comonotone sum whose terms have each passed `check`."""
+        return True
+
     def ignores(self, low: float, high: float, *, same_mean: bool) -> bool:
         """Whether the quantiles between two levels can change, their mean kept or not, with no effect."""
         return False
+
+    @property
+    def is_quantile(self) -> bool:
+        """Whether the measure ignores both sides of its focus, and so is VaR there."""
+        sides = (0, self.focus - 1e-8), (self.focus + 1e-8, 1)
+        return all(self.ignores(low, high, same_mean=False) for low, high in sides)
 
     def exact(self, law: "ComonotoneSum") -> float | None:
         """The measure of a comonotone sum without sampling, where there is a formula."""
@@ -87,6 +100,62 @@ class RiskMeasure(Component):
     def gradient(self, cells: "Cells", weights: Array) -> Array | None:
         """The derivative of `estimate` in the weights, up to a constant in each region. Optional."""
         return None
+
+    def scenario_weights(self, losses: Array, probabilities: Array) -> Array:
+        """Weights that add up to 1 and give `value` as the mean of these ascending losses. Optional.
+
+        A risk's mean under the same weights is its contribution, so this is what allocation needs.
+        """
+        raise NotImplementedError(f"{self.title()} cannot be allocated")
+
+
+class ShortfallRisk(RiskMeasure):
+    """A measure of the form: the least u with E penalty(S - u) <= 0, for an increasing penalty.
+
+    That mean is linear in the weights, so the worst and the best case each take one candidate a region.
+    `tail_slope` is the penalty's slope for a large excess, or 0.
+    """
+
+    @abstractmethod
+    def penalty(self, excess: Array) -> Array:
+        """The penalty: positive for a positive excess, and negative for a negative one."""
+
+    def root(self, losses: Array, probabilities: Array, offset: float = 0.0) -> float:
+        """The least u with E penalty(S - u) + offset <= 0."""
+        reach = abs(offset) / (self.tail_slope or 1)
+        low, high = losses.min() - reach, losses.max() + abs(offset) + reach
+        return float(invert(lambda u: -probabilities @ self.penalty(losses - u), np.array(offset), low, high))
+
+    def value(self, losses: Array, probabilities: Array) -> float:
+        return self.root(losses, probabilities)
+
+    def estimate(self, cells: "Cells", weights: Array) -> float:
+        offset = self.tail_slope * float(cells.shares(weights) @ cells.corrections)
+        value = self.root(*cells.mixture(weights), offset) if offset else self.value(*cells.mixture(weights))
+        if not np.isfinite(value):
+            raise self.fault(f"returned {value}")
+        return value
+
+    def penalties(self, cells: "Cells", u: float) -> Array:
+        """E penalty(S - u) in each cell, corrected by the control variate."""
+        return cells.expect(self.penalty(cells.losses - u)) + self.tail_slope * cells.corrections
+
+    def extreme(self, cells: "Cells", sign: int = 1) -> Array:
+        """The weights with the largest measure, or with `sign` -1 the least.
+
+        Each step takes the candidates with the most extreme penalty at the present value. If they do not
+        move the value then no weights do, as theirs is the most extreme mean penalty there.
+        """
+        weights = cells.uniform()
+        value = self.estimate(cells, weights)
+        while True:
+            # Where the penalty jumps, a lower value shows only from just below the present one.
+            penalties = self.penalties(cells, value if sign > 0 else float(np.nextafter(value, -np.inf)))
+            chosen = cells.vertex((sign * penalties[cells.index]).argmax(axis=1))
+            found = self.estimate(cells, chosen)
+            if sign * (found - value) <= 0:
+                return chosen if sign * (value - found) <= 1e-13 * abs(value) else weights
+            weights, value = chosen, found
 
 
 class CertaintyEquivalent(RiskMeasure):

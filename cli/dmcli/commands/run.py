@@ -23,6 +23,10 @@ def run(
     max_samples: flags.MaxSamples = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    allocate: Annotated[bool, Option("--allocate", help="Add each risk's Euler contribution.")] = False,
+    bounds: Annotated[bool, Option("--bounds", help="Add the best and worst over all copulas.")] = False,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report as one page.")] = None,
     as_json: flags.Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Save the result as JSON.")
@@ -37,12 +41,12 @@ def run(
     The model comes from a file, an example or the flags alone. Flags given with a file override it.
     """
     import dmcore
-    from dmcli.assemble import assemble, check_outputs, run_options
+    from dmcli.assemble import assemble, check_outputs, flag_names, run_options
     from dmcli.terminal import progress, warn
 
     options = run_options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
-    check_outputs(output, force=force, source=source)
-    check_outputs(output, save, force=force)
+    check_outputs(output, report, force=force, source=source)
+    check_outputs(output, report, save, force=force)
     model = assemble(
         source,
         risks=risks,
@@ -56,11 +60,17 @@ def run(
     )
     if save:
         model.save(save, overwrite=force)
-    with progress() as watcher:
-        result = dmcore.run(model, progress=watcher, **options)
+    with progress() as watcher, flag_names():
+        result = dmcore.run(
+            model, scheduler=scheduler, allocate=allocate, bounds=bounds, progress=watcher, **options
+        )
     try:
         if output:
             result.save(output, overwrite=force)
     finally:
         print(result.to_json() if as_json else result)
         warn(result.notes)
+    if report:
+        from dmcli.report import write_report
+
+        warn(write_report(result, report, overwrite=force))

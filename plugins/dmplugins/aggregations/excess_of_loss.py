@@ -1,25 +1,36 @@
 """An excess of loss treaty."""
 
+from functools import cached_property
+from typing import Annotated, Literal
+
 import numpy as np
 from pydantic import Field
 
-from dmcore import Aggregation, Array, InputError, Layer
+from dmcore import Aggregation, Array, Layer
+
+_Limit = Annotated[float, Field(gt=0)]
 
 
 class ExcessOfLoss(Aggregation):
-    """The sum of what each risk exceeds its retention by."""
+    """The sum of what each risk exceeds its retention by, up to its limit."""
 
     retentions: float | tuple[float, ...] = Field(description="One for each risk, or one number for all.")
+    limits: _Limit | tuple[_Limit | Literal["unlimited"], ...] | None = Field(
+        None, description="The most that is paid for each risk, or one number for all; none by default."
+    )
 
     def check(self, dim: int) -> None:
-        if isinstance(self.retentions, tuple) and len(self.retentions) != dim:
-            way_out = "Give one for each, or one number for all."
-            raise InputError(
-                f"has {len(self.retentions)} entries, but there are {dim} risks. {way_out}", "retentions"
-            )
+        self.check_lengths(dim, "retentions", "limits")
 
     def total(self, x: Array) -> Array:
-        return np.maximum(x - np.asarray(self.retentions), 0).sum(axis=1)
+        excess = np.maximum(x - np.asarray(self.retentions), 0)
+        return (excess if self.limits is None else np.minimum(excess, self._caps)).sum(axis=1)
 
     def terms(self, dim: int) -> list[Layer]:
-        return [Layer(retention=float(retention)) for retention in np.broadcast_to(self.retentions, dim)]
+        pairs = zip(np.broadcast_to(self.retentions, dim), np.broadcast_to(self._caps, dim), strict=True)
+        return [Layer(retention=float(retention), limit=float(limit)) for retention, limit in pairs]
+
+    @cached_property
+    def _caps(self) -> Array:
+        limits = self.limits if isinstance(self.limits, tuple) else (self.limits,)
+        return np.array([limit if isinstance(limit, float) else np.inf for limit in limits])

@@ -6,6 +6,7 @@ import numpy as np
 
 from dmcore import Array, CertaintyEquivalent, ComonotoneSum, InputError, Level, Marginal
 from dmcore.numerics import weighted_quantile
+from dmplugins.measures.tails import WAY_OUT, survival
 
 
 class Avar(CertaintyEquivalent):
@@ -38,13 +39,13 @@ class Avar(CertaintyEquivalent):
 
     def check(self, marginal: Marginal) -> None:
         if not np.isfinite(marginal.stop_loss(marginal.quantile(np.array([self.level])))).all():
-            raise InputError(
-                "the mean is infinite, and so is AV@R. "
-                "Use a lighter tail, cap the loss with limits, or measure VaR."
-            )
+            raise InputError(f"the mean is infinite, and so is AV@R. {WAY_OUT}")
 
     def ignores(self, low: float, high: float, *, same_mean: bool) -> bool:
         return high <= self.level or (low >= self.level and same_mean)
 
     def exact(self, law: ComonotoneSum) -> float:
         return float(law.quantile(np.array([self.level]))[0]) + law.excess(self.level) * self.tail_slope
+
+    def scenario_weights(self, losses: Array, probabilities: Array) -> Array:
+        return -np.diff(np.minimum(survival(probabilities) * self.tail_slope, 1), append=0)

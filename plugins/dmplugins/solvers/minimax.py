@@ -15,18 +15,20 @@ from dmcore import (
     Solution,
     Solver,
 )
+from dmcore.interfaces.measure import ShortfallRisk
 
 
 class Minimax(Solver):
     """The exact worst case over all candidates, as a minimum over one number u.
 
-    The objective is convex in u and linear in the weights, so max and min swap. Its value at the minimum
-    bounds the worst case from above and that of the weights from below; the gap is their difference.
+    For AV@R and its kin the objective is convex in u and linear in the weights, so max and min swap. Its
+    value at the minimum bounds the worst case from above and that of the weights from below; the gap is
+    their difference. For VaR, expectiles and entropic risk, u is the root of the largest mean penalty.
     """
 
     @classmethod
     def suits(cls, measure: RiskMeasure) -> int:
-        return 100 if isinstance(measure, CertaintyEquivalent) else 0
+        return 100 if isinstance(measure, CertaintyEquivalent | ShortfallRisk) else 0
 
     def check(self, model: Model) -> None:
         if not self.suits(model.measure):
@@ -34,6 +36,8 @@ class Minimax(Solver):
 
     def solve(self, problem: Problem) -> Solution:
         measure = problem.measure
+        if isinstance(measure, ShortfallRisk):
+            return problem.refine(lambda cells: Solution(measure.extreme(cells), gap=0.0))
         assert isinstance(measure, CertaintyEquivalent)
         return problem.refine(lambda cells: saddle_point(cells, measure))
 

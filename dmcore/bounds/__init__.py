@@ -1,0 +1,82 @@
+"""The best and worst values over all copulas.
+
+Each is a bracket whose ends are both proved: a copula from the rearrangement algorithm attains the inner
+end, and an inequality that holds for every copula gives the outer one.
+"""
+
+import numpy as np
+
+from dmcore.benchmarks import comonotone_value
+from dmcore.bounds.convex import Strata
+from dmcore.bounds.quantile import best_var, worst_var
+from dmcore.comonotone import ComonotoneSum
+from dmcore.errors import InputError
+from dmcore.finiteness import infinite_together
+from dmcore.model import Model
+from dmcore.numerics import weighted_quantile
+from dmcore.result import Bounds, Bracket, Estimate, Extremes
+
+__all__ = ["bounds", "check_bounds"]
+
+_ENTRIES, _FEWEST_ROWS, _MOST_ROWS = 2**18, 2**10, 2**14
+
+
+def check_bounds(model: Model) -> None:
+    """Refuse a model that has no known bounds, or no finite ones."""
+    if model.aggregation.parts(model.dim) is None:
+        problem = f"needs a sum of one part for each risk, which {model.aggregation.title()} is not."
+        raise InputError(f"{problem} Use sum or excess_of_loss.", "bounds")
+    if not model.measure.is_quantile and "convex" not in model.measure.laws:
+        problem = f"needs VaR or a convex measure, which {model.measure.title()} does not declare itself."
+        raise InputError(f"{problem} Use another measure.", "bounds")
+    if infinite_together(model):
+        problem = f"has no finite answer: the {model.measure.label} is infinite if the risks move together."
+        raise InputError(f"{problem} Cap the loss with limits, or use another measure.", "bounds")
+
+
+def bounds(model: Model, seed: int) -> Bounds:
+    """The extremes of the model's measure, and of VaR and AV@R at its level."""
+    parts, measure, level = model.aggregation.parts(model.dim), model.measure, model.measure.focus
+    assert parts is not None
+    law = ComonotoneSum.of_parts(model.marginals, parts)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
+    rows = int(np.clip(_ENTRIES // model.dim, _FEWEST_ROWS, _MOST_ROWS))
+    comonotone = float(law.quantile(np.array([level]))[0])
+    ceiling = comonotone + law.excess(level) / (1 - level)
+    if model.dim == 1:
+        var = Extremes(worst=_between(comonotone, comonotone), best=_between(comonotone, comonotone))
+    else:
+        attained, proved = worst_var(law, level, rows, rng)
+        worst = _between(max(attained, comonotone), min(proved, ceiling))
+        attained, proved = best_var(law, level, rows, rng)
+        var = Extremes(worst=worst, best=_between(proved, min(attained, comonotone)))
+    if ceiling == np.inf and measure.is_quantile:
+        return Bounds(worst=var.worst, best=var.best, level=level, var=var)
+
+    strata = Strata(law, rows)
+    samples = strata.least_spread(), strata.rearranged(rng)
+
+    def extremes(worst: Estimate, low: float, high: float) -> Extremes:
+        top = _between(worst.value - 2 * worst.stderr, worst.value + 2 * worst.stderr)
+        return Extremes(worst=top, best=_between(min(low, top.low), min(high, top.high)))
+
+    def avar(losses: np.ndarray, masses: np.ndarray) -> float:
+        u = weighted_quantile(losses, masses, level)
+        return u + float(masses @ np.maximum(losses - u, 0)) / (1 - level)
+
+    tail = (
+        extremes(Estimate(value=ceiling, stderr=0), *(avar(*s) for s in samples))
+        if ceiling < np.inf
+        else None
+    )
+    own = (
+        var
+        if measure.is_quantile
+        else extremes(comonotone_value(measure, law), *(measure.value(*s) for s in samples))
+    )
+    return Bounds(worst=own.worst, best=own.best, level=level, var=var, avar=tail)
+
+
+def _between(low: float, high: float) -> Bracket:
+    """Where a bound is sharp, rounding may swap its ends."""
+    return Bracket(low=min(low, high), high=max(low, high))

@@ -1,0 +1,125 @@
+"""An assessment, widened for the two errors that replicates cannot show: an unseen tail, and a jump."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dmcore.assessment import Assessment, standard_error
+from dmcore.interfaces import RiskMeasure
+from dmcore.numerics import weighted_quantile
+from dmcore.problem import Problem
+from dmcore.result import Estimate
+from dmcore.simulation.layout import Layout
+from dmcore.simulation.source import REPLICATES
+
+_RATIO = 8.0  # between the survival levels at which the tail is cut off
+_SLOWEST = 0.9  # fall in the value that each further such step adds; beyond it the sample shows no end
+
+_FEW_SAMPLES = (
+    "The estimate rests on the few largest samples, and the tail beyond them may add {:.2g} or more. "
+    "The error allows for that, but is itself uncertain."
+)
+_JUMP = (
+    "The loss distribution jumps at about this level, so VaR may lie anywhere from {:.6g} to {:.6g}. "
+    "A slightly different level, or AV@R, gives a steadier answer."
+)
+_EDGE = (
+    "The level falls exactly on the edge of a block, so VaR is the very largest loss below that block, "
+    "which a sample understates. Under any copula that lets all risks be large at once, it is the "
+    "comonotone value. Choose a level inside a block."
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`hidden` is the error beyond the assessment's own, and `doubt` tells the user of it."""
+
+    assessment: Assessment
+    interval: tuple[float, float]
+    hidden: float
+    doubt: str | None
+    target: float
+
+    @property
+    def stderr(self) -> float:
+        """The root mean square error from all sources."""
+        return float(np.hypot(self.assessment.stderr, self.hidden))
+
+    @property
+    def estimate(self) -> Estimate:
+        """The value and its error."""
+        return Estimate(value=self.assessment.value, stderr=self.stderr)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the error is within the tolerance."""
+        return self.stderr <= self.target
+
+
+def read(problem: Problem, assessment: Assessment, comonotone: Estimate | None = None) -> Reading:
+    """Look for hidden error. The `comonotone` value, where known, caps a convex measure."""
+    value, (low, high) = assessment.value, assessment.interval
+    target = max(problem.context.options.tolerance * abs(value), 1e-11 * problem.sample.plan.grid.scale)
+    hidden, doubt = 0.0, None
+    if problem.measure.is_quantile:
+        least, most = _quantile_range(problem, assessment)
+        edge = on_block_edge(problem.measure, problem.layout)
+        if (reach := max(most - value, value - least)) > high - low or edge:
+            hidden = reach / 2
+            doubt = _EDGE if edge else _JUMP.format(least, most)
+        low, high = min(low, least), max(high, most)
+    elif problem.sample.plan.control is None:
+        room = np.inf
+        if comonotone is not None and "convex" in problem.measure.laws:
+            room = max(comonotone.value + 2 * comonotone.stderr - value, 0)
+        unseen = _unseen(problem, assessment, room)
+        hidden = max(unseen - abs(assessment.bias), 0)
+        doubt = _FEW_SAMPLES.format(unseen) if unseen > assessment.sampling else None
+        high = max(high, min(high + 2 * hidden, value + room))
+    material = float(np.hypot(assessment.stderr, hidden)) > target
+    return Reading(assessment, (low, high), hidden, doubt if material else None, target)
+
+
+def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:
+    """Whether the measure is VaR, at the very level where the regions that lie beyond it begin."""
+    beyond = np.cumsum([layout.probabilities[region] for region in sorted(layout.inert, reverse=True)])
+    edge = bool((np.abs(beyond - (1 - measure.focus)) < 1e-12).any())
+    return edge and measure.is_quantile and len(layout.inert) < int(np.count_nonzero(layout.probabilities))
+
+
+def mixture_rows(problem: Problem, assessment: Assessment) -> float:
+    """The size of a plain sample of the mixture that would give no cell more rows than it has."""
+    shares = assessment.cells.shares(assessment.solution.weights)
+    return float((problem.sample.sizes[shares > 0] * REPLICATES / shares[shares > 0]).min())
+
+
+def _quantile_range(problem: Problem, assessment: Assessment) -> tuple[float, float]:
+    """The quantiles at the level less and plus the 95% error of the probability beyond VaR (Woodruff).
+
+    Unlike an interval from the scatter of the quantile itself, this holds where the distribution jumps.
+    """
+    weights, level = assessment.solution.weights, problem.measure.focus
+    losses, masses = assessment.cells.mixture(weights)
+    replicates = [cells.mixture(weights) for cells in problem.sample.replicates()]
+    ends = []
+    for side in (-1, 1):
+        # A step aside keeps an atom at VaR on one side in every replicate.
+        u = assessment.value + side * problem.sample.plan.grid.scale / 10
+        error = standard_error(np.array([p[x > u].sum() for x, p in replicates]))
+        margin = float(stdtrit(REPLICATES - 1, 0.975) * error) + 1e-9 * (1 - level)
+        ends.append(weighted_quantile(losses, masses, min(level + side * margin, 1)))
+    return ends[0], ends[1]
+
+
+def _unseen(problem: Problem, assessment: Assessment, room: float) -> float:
+    """What the losses beyond the sample would add, from how fast the value settles as more tail is let in."""
+    losses, masses = assessment.cells.mixture(assessment.solution.weights)
+    rarest = min(1 / mixture_rows(problem, assessment), float(np.median(masses[np.argsort(losses)[-8:]])))
+    cuts = [weighted_quantile(losses, masses, max(1 - rarest * _RATIO**k, 0.25)) for k in (3, 2, 1)]
+    inner, outer = np.diff([problem.measure.value(np.minimum(losses, cut), masses) for cut in cuts])
+    if min(inner, outer) <= 1e-12 * abs(assessment.value) or cuts[-1] == losses.max():
+        return 0.0
+    fall = min(outer / inner, _SLOWEST)
+    unseen = float(outer * fall**2 / (1 - fall))
+    return room / 2 if room < np.inf and (fall == _SLOWEST or unseen > room / 2) else unseen
