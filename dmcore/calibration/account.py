@@ -92,7 +92,7 @@ def _outline(component: Component) -> str:
             mean = np.array(value)[np.triu_indices(len(value), 1)].mean()
             shown.append(f"{'mean ' * (len(value) > 2)}{key} {mean:.2f}")
         elif isinstance(value, tuple) and 0 < len(value) <= 4 and all(isinstance(v, float) for v in value):
-            shown.append(f"{key}=[{', '.join(f'{v:.3g}' for v in value)}]")
+            shown.append(f"{key}=[{', '.join(f'{v:.4g}' for v in value)}]")
     return f"{component.name}({', '.join(shown)})" if shown else component.name
 
 

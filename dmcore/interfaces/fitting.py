@@ -81,7 +81,13 @@ class Recipe:
     def __str__(self) -> str:
         if self.fixed is not None:
             return str(self.fixed)
-        inner = ", ".join(f"{k}={v if isinstance(v, str) else brief(v)}" for k, v in self.options.items())
+        first = next(iter(self.family.model_fields), None)
+        shown = {
+            key: value if isinstance(value, str) else brief(value) for key, value in self.options.items()
+        }
+        inner = ", ".join(
+            text if [key] == [first] == list(shown) else f"{key}={text}" for key, text in shown.items()
+        )
         return f"{self.family.name}({inner})" if inner else str(self.family.name)
 
 
