@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from dmcore.arrays import Array, Mask
 from dmcore.data.account import listed
 from dmcore.data.column import Column
 from dmcore.data.grid import folded, label
@@ -15,8 +14,8 @@ from dmcore.data.table import Table
 # Fewer rows than this may count up, or be all 0 and 1, by chance.
 _TELLING = 20
 _LABEL_NAME = re.compile(
-    r"(?:.* )?(?:id|no\.?|nr\.?|code|year|jahr|année|month|monat|quarter|quartal)"
-    r"|(?:claim|policy|row) ?(?:id|number)"
+    r"(?:.* )?(?:id|no|nr|code|year|jahr|année|month|monat|quarter|quartal)"
+    r"|(?:claim|policy|event|row) ?(?:id|no|nr|number)|policy|zip|postcode|date|time"
     r"|#|n°|number|index|row|rownames|obs|observation|scenario|simulation|trial|period|week|day|unnamed: \d+"
 )
 
@@ -68,42 +67,3 @@ def _label_reason(column: Column, first: bool) -> str:
         steps = set(np.diff([int(cell) for cell in cells]).tolist())
         return "counts the rows" if steps in ({1}, {-1}) else ""
     return ""
-
-
-def _resolution(values: Array) -> float:
-    """The unit of the last decimal in use."""
-    some = values[:1000]
-    return next(
-        (10.0**-k for k in range(10) if np.allclose(np.round(some, k), some, rtol=1e-14, atol=0)), 0.0
-    )
-
-
-def _adds_up(total: Array, parts: Array, unit: float, terms: int) -> Mask:
-    """Equality up to the rounding of each term. The cap keeps small whole numbers from matching by chance."""
-    scale = float(np.abs(total).mean())
-    slack = min(unit * (terms + 1) / 2, 0.01 * scale)
-    return np.abs(total - parts) <= slack + 1e-4 * np.maximum(np.abs(total), scale)
-
-
-def total_column(values: Array) -> int | None:
-    """The column that is the sum of all the others, in nearly every row, if there is one."""
-    rows, width = values.shape
-    if width < 3 or rows < 3:
-        return None
-    sums = values.sum(axis=1)
-    for j in reversed(range(width)):
-        total = values[:, j]
-        active = (total != 0) | (sums != 0)
-        if active.any() and _adds_up(total, sums - total, _resolution(total), width)[active].mean() >= 0.95:
-            return j if values.any(axis=0).sum() > 2 else None
-    return None
-
-
-def ends_in_total(values: Array) -> bool:
-    """Whether the last row, though it has no label, is the sum of those above it."""
-    above, last = np.nan_to_num(values[:-1]), values[-1]
-    if np.isnan(last).any() or np.count_nonzero(above) < 5 or len(above) < 3:
-        return False
-    units = np.array([_resolution(column) for column in above.T])
-    slack = np.minimum(units * len(above) ** 0.5, 1e-3 * np.abs(last)) + 1e-9 * np.abs(last)
-    return bool(last.any() and (np.abs(above.sum(axis=0) - last) <= slack).all())

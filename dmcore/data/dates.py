@@ -13,7 +13,7 @@ from dmcore.data.column import Column
 from dmcore.data.grid import Cell, is_missing, label
 
 Dates: TypeAlias = NDArray[np.datetime64]
-# A cell's date under each order that it allows. A cell that leaves no doubt has the one key "".
+# A cell's date under each order that it allows. The key "" holds the date that needs no order.
 Readings: TypeAlias = dict[str, date]
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -86,10 +86,10 @@ def _worded(words: list[str]) -> Readings:
     if len(names) != 1 or names[0] not in _MONTHS or len(numbers) not in (1, 2):
         return {}
     month = _MONTHS[names[0]]
-    if len(numbers) == 1:
-        return _valid({"": (numbers[0], month, 1)})
+    if len(numbers) == 1:  # 03-Jan is a day without its year
+        return _valid({"": (numbers[0], month, 1)}) if len(numbers[0]) == 4 or words[0] in names else {}
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return _valid({"": (year, month, int(day))})
+    return _valid({"": (year, month, int(day)), "ymd": (day, month, int(year))})
 
 
 def _valid(options: dict[str, tuple[str, int, int]]) -> Readings:
@@ -104,7 +104,7 @@ def _valid(options: dict[str, tuple[str, int, int]]) -> Readings:
     return readings
 
 
-def _from_number(cell: Cell) -> tuple[str, Readings]:
+def date_from_number(cell: Cell) -> tuple[str, Readings]:
     """What a bare number means in a column of dates. The ranges do not overlap."""
     text = label(cell)
     if not re.fullmatch(r"\d{4,13}(?:[.,]\d+)?", text):
@@ -131,7 +131,7 @@ def read_dates(column: Column, order: str | None) -> Dates:
         if is_missing(cell):
             continue
         if not (found := read_date(cell)):
-            form, found = _from_number(cell)
+            form, found = date_from_number(cell)
             forms.setdefault(form, cell)
         if not found:
             raise column.error(cell, "is not a date. Correct it; 2024-01-31 is always understood.")
@@ -141,7 +141,11 @@ def read_dates(column: Column, order: str | None) -> Dates:
             f"Read numbers in {column.name} as {form}, so that {label(cell)} is {readings[cell]['']}."
         )
     order = _settled(column, {cell: found for cell, found in readings.items() if "" not in found}, order)
-    days = {cell: ((found.get("") or found[order]) - _EPOCH).days for cell, found in readings.items()}
+    dates = {cell: found.get(order) or found[""] for cell, found in readings.items()}
+    for cell in list(dates)[:1]:
+        if isinstance(cell, str) and "" in readings[cell] and not re.search(r"\d{4}", cell):
+            column.account.note(f"Read {cell} in {column.name} as {dates[cell]}.")
+    days = {cell: (day - _EPOCH).days for cell, day in dates.items()}
     not_a_time = np.iinfo(np.int64).min
     return np.array([days.get(cell, not_a_time) for cell in column.cells], np.int64).view("datetime64[D]")
 
@@ -149,7 +153,7 @@ def read_dates(column: Column, order: str | None) -> Dates:
 def _settled(column: Column, doubtful: dict[Cell, Readings], given: str | None) -> str:
     """The one order under which every cell is a date."""
     if not doubtful:
-        return ""
+        return given or ""
     misfits = {order: [cell for cell, found in doubtful.items() if order not in found] for order in _ORDERS}
     if given and misfits[given]:
         raise column.error(

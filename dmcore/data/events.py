@@ -24,7 +24,7 @@ from dmcore.errors import InputError, brief
 _ROLES = ("date", "type", "amount")
 _USUAL_NAMES = {
     "date": re.compile(r"date|datum"),
-    "type": re.compile(r"(?:.* )?(?:type|typ|category|kategorie|peril|class|kind)(?: .*)?|risk|line"),
+    "type": re.compile(r"(?:.* )?(?:type|typ|category|kategorie|peril|class|kind|cause)(?: .*)?|risk|line"),
     "amount": re.compile(r"(?:.* )?(?:amount|loss|betrag|severity)(?: .*)?"),
 }
 
@@ -82,6 +82,7 @@ def read_events(
     counts = np.bincount(slots, minlength=shape[0] * shape[1]).reshape(shape)
     values = np.bincount(slots, amounts[kept], minlength=counts.size).astype(float).reshape(shape)
     _check_coverage(dates[inside], edges, account)
+    _note_repeats(dates[kept], risks[kept], amounts[kept], account)
     totals = counts.sum(axis=0)
     account.note(
         f"Read {counted(len(kept), 'event')} into {counted(shape[0], 'period')} of {length}, from {edges[0]} "
@@ -122,15 +123,24 @@ def _column(table: Table, role: str, candidates: list[Column]) -> Column:
 def _columns(table: Table, roles: dict[str, Any]) -> tuple[Column, Column | None, Column]:
     named = {role: name for role, name in roles.items() if name is not None}
     given = dict(zip(named, table.pick(list(named.values()), "--columns"), strict=True)) if named else {}
-    rest = replace(table, kinds={c: kind for c, kind in table.kinds.items() if c not in given.values()})
+    amount = given.get("amount") or next((c for c in table.kinds if folded(c.name) == "amount"), None)
+    taken = {*given.values(), amount}
+    rest = replace(table, kinds={c: kind for c, kind in table.kinds.items() if c not in taken})
     years = [column for column in rest.of_kind("number") if folded(column.name) == "year"]
     date = given.get("date") or _column(table, "date", rest.of_kind("date") or years)
     kind = given.get("type")
     coded = [c for c in rest.of_kind("number") if _USUAL_NAMES["type"].fullmatch(folded(c.name))]
     if "type" not in roles and (candidates := rest.of_kind("text") + coded):
         kind = _column(table, "type", candidates)
-    if "amount" in given:
-        return date, kind, given["amount"]
+        distinct = set(kind.cells)
+        remarks = "" in distinct or len(distinct) > max(20, len(kind.cells) / 2)
+        if remarks and not _USUAL_NAMES["type"].fullmatch(folded(kind.name)):
+            raise table.account.error(
+                f"{kind.name} may hold types or remarks. Name the date, the type and the amount with "
+                "--columns, or only the date and the amount for a single risk."
+            )
+    if amount:
+        return date, kind, amount
     numeric = {c: rest.kinds[c] for c in rest.of_kind("number") if c not in (date, kind)}
     return date, kind, _column(table, "amount", measured(replace(table, kinds=numeric)) if numeric else [])
 
@@ -174,6 +184,12 @@ def _risks(found: list[str], wanted: Names | None, account: Account) -> tuple[li
 def _edges(
     dates: Dates, length: Period, first: np.datetime64 | None, last: np.datetime64 | None, account: Account
 ) -> Dates:
+    if (
+        length.unit != "year"
+        and len(set(dates[:1000])) > 1
+        and (dates == dates.astype("datetime64[Y]")).all()
+    ):
+        raise account.error(f"The dates give only the year, but the period is {length}. Pass --period 1Y.")
     begin = length.floor(dates.min()) if first is None else first
     finish = dates.max() if last is None else last
     if finish < begin:
@@ -203,6 +219,13 @@ def _report(lists: list[_Events], chosen: Mask, inside: Mask, outside: str) -> N
                 account.note(f"Counted {counted(len(lines), 'event')} with {what} ({account.at(*lines)}).")
         if len(lines := one.lines[kept & (one.amounts < 0)]):
             account.warn(f"Negative amounts count as events and lower the sums ({account.at(*lines)}).")
+
+
+def _note_repeats(dates: Dates, risks: Indices, amounts: Array, account: Account) -> None:
+    """The events are sorted, so equal ones are neighbours."""
+    same = (dates[1:] == dates[:-1]) & (risks[1:] == risks[:-1]) & (amounts[1:] == amounts[:-1])
+    if repeats := int((same & (amounts[1:] != 0)).sum()):
+        account.note(f"Kept {counted(repeats, 'event')} with the same date, type and amount as another.")
 
 
 def _check_coverage(dates: Dates, edges: Dates, account: Account) -> None:

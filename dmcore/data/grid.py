@@ -10,7 +10,7 @@ from dmcore.data.account import Account
 FILE_BYTES = 128 * 2**20
 UNPACKED_BYTES = 512 * 2**20
 ROWS = 2_000_000
-COLUMNS = 10_000
+COLUMNS = 20_000
 CELLS = 20_000_000
 
 # Text has no space around it, and a blank is "". A float is never NaN.
@@ -35,14 +35,18 @@ class Grid:
     delimiter: str | None = None
 
 
+def check_limit(size: int, limit: int, noun: str, account: Account) -> None:
+    if size > limit:
+        raise account.error(
+            f"The table spans more than the limit of {limit:,} {noun}. Keep only the data to be fitted."
+        )
+
+
 def check_size(rows: int, columns: int, account: Account) -> None:
     """Refuse a table that is past a limit."""
-    sizes = ((rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (rows * columns, CELLS, "cells"))
-    for size, limit, noun in sizes:
-        if size > limit:
-            raise account.error(
-                f"The table spans more than the limit of {limit:,} {noun}. Keep only the data to be fitted."
-            )
+    check_limit(rows, ROWS, "rows", account)
+    check_limit(columns, COLUMNS, "columns", account)
+    check_limit(rows * columns, CELLS, "cells", account)
 
 
 def is_missing(cell: Cell) -> bool:
@@ -66,4 +70,4 @@ def label(cell: Cell) -> str:
 
 def folded(name: str) -> str:
     """What two spellings of one name have in common."""
-    return label(name.replace("_", " ")).casefold()
+    return label(unicodedata.normalize("NFKC", name).replace("_", " ")).casefold().rstrip(". ")

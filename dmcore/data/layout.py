@@ -10,11 +10,6 @@ from dmcore.data.grid import Cell, Grid, Row, check_size, label
 from dmcore.data.kinds import Kind, cell_kind, column_kind, is_value
 
 _PREAMBLE = 100
-_TOTAL = r"(?:grand |sub-? ?)?tota(?:ls?|le|al|ux)|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|somme|suma"
-_STATISTIC = r"mean|average|avg|median|std|stdev|min|max|minimum|maximum|count|mittelwert|moyenne"
-_SUMMARY = re.compile(
-    rf"(?:{_TOTAL}|{_STATISTIC}|итого|合計|合计)\b.{{0,40}}|.{{1,40}} (?:total|sum)", re.IGNORECASE
-)
 
 
 def arrange(grid: Grid, header: int | None) -> tuple[list[str], list[Row], list[int]]:
@@ -34,7 +29,12 @@ def arrange(grid: Grid, header: int | None) -> tuple[list[str], list[Row], list[
         way_out = "If they are data, name the line of the header with --header."
         account.dropped(lines[:above], "above the header", way_out, warn=True)
     else:
-        account.dropped(lines[:above], "of title")
+        # In a single column, a title cannot be told from a header over a mistyped first value.
+        account.dropped(lines[:above], "of title", warn=len(kinds) == 1)
+    if top is not None and start < len(rows) and _completes(rows[start], names):
+        account.note(f"Read the names from {account.at(lines[top], lines[start])} together.")
+        names = [f"{label(a)} {label(b)}" for a, b in zip(names, rows[start], strict=True)]
+        start += 1
     rows, lines = _body(rows[start:], lines[start:], names, account)
     if not rows:
         raise account.error("There are no rows of numbers. Check the file, its --delimiter and its --header.")
@@ -70,7 +70,7 @@ def _header(rows: list[Row], lines: list[int], kinds: list[Kind], account: Accou
     for i, row in enumerate(rows[:_PREAMBLE]):
         seen = [cell_kind(row[j]) for j in valued if j < len(row)]
         if "text" not in seen and 2 * (len(seen) - seen.count("blank")) > len(valued):
-            if not found and _counts_up(row):
+            if not found and _counts_up([row[j] for j in valued if j < len(row)]):
                 raise account.error(
                     f"{account.at(lines[i]).capitalize()} ({listed(map(label, _filled(row)))}) may be names "
                     f"or data. Pass --header {lines[i]} if it is names, or --header 0 if it is data."
@@ -80,7 +80,7 @@ def _header(rows: list[Row], lines: list[int], kinds: list[Kind], account: Accou
         elif "text" in seen and _heads([row], 0, width):
             # A title stands apart from the header, while a row of units follows it at once.
             found = [*found, i] if found and lines[i] == lines[found[-1]] + 1 and width > 1 else [i]
-    return max(found, key=lambda i: len(set(_filled(rows[i]))), default=None)
+    return max(found, key=lambda i: len(_filled(rows[i])), default=None)
 
 
 def _heads(rows: list[Row], wider_than: int, width: int) -> bool:
@@ -93,6 +93,12 @@ def _heads(rows: list[Row], wider_than: int, width: int) -> bool:
         if wide and names and len(cells) > wider_than and not (wider_than and values):
             return True
     return False
+
+
+def _completes(row: Row, names: Row) -> bool:
+    """Whether a second row of words tells apart names that repeat, as tickers do under Close."""
+    repeats = len(set(_filled(names))) < len(_filled(names))
+    return repeats and len(row) == len(names) and row != names and _is_remark(row)
 
 
 def _counts_up(row: Row) -> bool:
@@ -140,6 +146,8 @@ def _aligned(
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     if names and usual == len(names) + 1 and all(row[0] == str(i) for i, row in enumerate(rows, 1)):
         names = ["", *names]  # R writes no name over its row numbers
+    if names and re.match(r"# (?!of)" if len(names) <= usual else "#$", names[0]):
+        names = names[1:] if names[0] == "#" else [names[0][2:], *names[1:]]  # NumPy's header is a comment
     width = len(names) or usual
     uneven = [i for i, row in enumerate(rows) if len(row) != width]
     for i in uneven:
@@ -156,22 +164,3 @@ def _aligned(
     for i in uneven:
         rows[i] = (rows[i] + [""] * width)[:width]
     return names or [""] * width, rows, lines
-
-
-def summary_rows(columns: Sequence[Sequence[Cell]], kinds: Sequence[Kind]) -> list[int]:
-    """The rows labelled as totals or statistics. A dated row is none, nor is a claim of type "total loss"."""
-    found: set[int] = set()
-    dates = [cells for cells, kind in zip(columns, kinds, strict=True) if kind == "date"]
-    for cells, kind in zip(columns, kinds, strict=True):
-        labels = {cell for cell in cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)}
-        rows = [i for i, cell in enumerate(cells) if cell in labels] if labels else []
-        rows = [i for i in rows if not any(is_value(column[i]) for column in dates)]
-        if kind == "text" and not dates:
-            # Among other words a label counts only at the foot, and only if no row of data has it.
-            foot = [i for k, i in enumerate(rows) if i == len(cells) - len(rows) + k]
-            inside = {cells[i] for i in rows[: len(rows) - len(foot)]}
-            rows = [i for i in foot if cells[i] not in inside] + [
-                i for i in rows if re.match(r"(?i)sub-? ?total|zwischensumme", str(cells[i]))
-            ]
-        found.update(rows)
-    return sorted(found)

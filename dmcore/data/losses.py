@@ -1,5 +1,6 @@
 """A table of losses, one column a risk."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 from dmcore import limits
 from dmcore.arrays import Array, Indices
 from dmcore.data.account import Account, counted, listed
-from dmcore.data.choice import ends_in_total, measured, total_column
+from dmcore.data.choice import measured
 from dmcore.data.column import Column
 from dmcore.data.dates import read_dates
 from dmcore.data.dialect import Dialect
 from dmcore.data.grid import DASHES, folded
-from dmcore.data.series import by_date, date_column, joined
+from dmcore.data.series import by_date, date_columns, joined
 from dmcore.data.table import Names, Table, positions, read_tables
+from dmcore.data.totals import ends_in_total, total_column
 from dmcore.errors import InputError
 
 
@@ -57,7 +59,7 @@ def read_losses(source: Any, *, columns: Names | None = None, dialect: Dialect |
     """
     account = Account()
     tables = read_tables(source, dialect, account)
-    columns = columns if columns is None or isinstance(columns, str | int) else list(columns)
+    columns = list(columns) if isinstance(columns, Iterator) else columns
     headers = [{folded(column.name) for column in table.of_kind("number")} for table in tables]
     read = _stacked if all(header & headers[0] for header in headers[1:]) else _side_by_side
     names, values = read(tables, columns, account)
@@ -111,12 +113,14 @@ def _side_by_side(tables: list[Table], columns: Names | None, account: Account) 
     for table in tables:
         if not (own := [column for column in offered if column in table.kinds]):
             continue
-        if (dates := date_column(table)) is None:
+        if (dates := date_columns(table, own)) is None:
             raise table.account.error(
                 "There are no dates on which to join this table to the others. Put the risks in one table."
             )
-        series.append(by_date(table, dates, [column.name for column in own], *_complete(table, own)))
-        order += own
+        for shared in dict.fromkeys(dates):
+            group = [column for column, its in zip(own, dates, strict=True) if its is shared]
+            series.append(by_date(table, shared, [column.name for column in group], *_complete(table, group)))
+            order += group
     names = [column.name for column in offered]
     if len(set(names)) < len(names):
         raise account.error(f"Some tables share a column and some do not: {listed(names)}. Rename them.")

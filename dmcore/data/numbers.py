@@ -24,6 +24,7 @@ _CURRENCY = re.compile(
     rf"[A-Z]{{0,2}}[$¢£¤¥\u20a0-\u20c0\uffe5฿円元]|{_CODES.replace(' ', '|')}|(?:[kK]r|S?Fr|Rs)\.?|zł|Kč|Ft"
 )
 _SIGNS = str.maketrans("\u2212\u2013\u2012\u2010\u2011\u00a0\u202f\u2009\u2019", "-----   '")
+_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width digits and signs
 _PARTS = re.compile(
     r"([^0-9.,]*(?:(?<=[^\W\d])\.)?[ -]*)([.,]?[0-9][0-9.,' ]*)([eE][-+]?[0-9]{1,3})?([^0-9]*)"
 )
@@ -74,6 +75,8 @@ def read_number(text: str) -> Number | None:
     if (negative := _NEGATIVE.get((before, after))) is None:
         return None
     digits = digits.rstrip()
+    if after == "-" and digits[-1] in ".,":  # 12.- is twelve and no cents
+        negative = False
     # Shifting the exponent, unlike dividing, makes 1.1% the very float that 0.011 is.
     exponent = f"e{int(exponent[1:] or 0) - 2}" if unit == "%" else exponent
     point, comma = (
@@ -206,7 +209,9 @@ def _check_units(column: Column, numbers: dict[str, Number]) -> None:
             first, f"is not in the unit of {second!r} in {column.place(second)}. Convert them to one unit."
         )
     if signed:
-        meaning = "percentages, so that 5% is 0.05" if signed == ["%"] else f"amounts in {signed[0]}"
+        meaning = (
+            "percentages, so that 5% is 0.05" if signed == ["%"] else f"amounts in {signed[0].rstrip('.')}"
+        )
         column.account.note(f"Read {column.name} as {meaning}.")
     if bracketed := next((text for text in numbers if "(" in text), None):
         column.account.note(f"Read numbers in brackets in {column.name}, such as {bracketed!r}, as negative.")

@@ -71,11 +71,13 @@ def bound(value: Any, flag: str, order: str | None, *, end: bool = False) -> np.
         raise InputError(f"{flag} is {brief(value)}, which is not clearly a date. Write it like 2024-01-31.")
     text = label(cell).lower()
     numbers = re.findall(r"\d+", text)
-    if end and "q" in text:
+    if not end:
+        return day
+    if "q" in text:
         return Period(1, "quarter").edges(day, day)[1] - DAY
-    if end and re.fullmatch(r"\d{4}", text):
+    if re.fullmatch(r"\d{4}", text):
         return Period(1, "year").edges(day, day)[1] - DAY
     worded = re.search(r"[a-z]{3}", text) is not None
-    if (end and len(numbers) + worded == 2) or (end and re.fullmatch(r"\d{6}", text)):
+    if len(numbers) + worded == 2 or re.fullmatch(r"\d{6}", text):
         return Period(1, "month").edges(day, day)[1] - DAY
     return day

@@ -1,7 +1,8 @@
 """Losses from prices: overlapping negative returns, as in section 4.1 of Kim and Weber (2021)."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -16,7 +17,7 @@ from dmcore.data.dates import Dates
 from dmcore.data.dialect import Dialect
 from dmcore.data.grid import folded
 from dmcore.data.losses import Losses, concluded
-from dmcore.data.series import Series, by_date, date_column, joined
+from dmcore.data.series import Series, by_date, date_columns, joined
 from dmcore.data.table import Names, Table, positions, read_tables
 from dmcore.errors import InputError, brief
 
@@ -57,6 +58,7 @@ def read_prices(
     if isinstance(horizon, bool) or not isinstance(horizon, Integral) or horizon < 1:
         raise InputError(f"--horizon is {brief(horizon)}, but it must be a whole number of rows, at least 1.")
     account = Account()
+    columns = list(columns) if isinstance(columns, Iterator) else columns
     quotes = _quotes(read_tables(sources, dialect, account), price_column, columns, "--columns", account)
     names = [quote.name for quote in quotes]
     conversions = _conversions(names, rates, currencies, dialect, account)
@@ -90,6 +92,9 @@ def _quotes(
     """The series that the tables offer, or the wanted ones of them."""
     quotes: list[_Quote] = []
     for table in tables:
+        if tickers := _by_ticker(table, price_column or "Close"):
+            quotes += tickers
+            continue
         close = table.pick([price_column], "--price-column")[0] if price_column else _close(table)
         if close is None:
             own = measured(table) if wanted is None else table.of_kind("number", "text", "blank")
@@ -111,6 +116,21 @@ def _quotes(
     return quotes
 
 
+def _by_ticker(table: Table, field: str) -> list[_Quote]:
+    """The series of a table with several fields for each, in columns like "Close AAPL" or "AAPL.Close"."""
+
+    def having(word: str) -> dict[str, Column]:
+        pattern = re.compile(rf"{re.escape(word)}[ ._](\S+)|(\S+)[ ._]{re.escape(word)}", re.IGNORECASE)
+        matches = ((pattern.fullmatch(column.name), column) for column in table.of_kind("number"))
+        return {match[1] or match[2]: column for match, column in matches if match}
+
+    others = {*having("open"), *having("high"), *having("volume")} - {"Price", "price"}
+    quotes = [_Quote(name, table, column) for name, column in having(field).items() if name in others]
+    if quotes:
+        table.account.note(f"Took the prices from {listed(quote.column.name for quote in quotes)}.")
+    return quotes
+
+
 def _names_columns(table: Table, wanted: Names) -> bool:
     try:
         return bool(table.pick(wanted, ""))
@@ -123,7 +143,7 @@ def _close(table: Table) -> Column | None:
     close = next((columns[name] for name in _CLOSES if name in columns), None)
     # Beside other series, a column called Price or Last is one of them.
     others = set(columns) - set(_CLOSES)
-    market = {"open", "high", "low", "volume", "vol.", "hoch", "tief", "px open", "open price"}
+    market = {"open", "high", "low", "volume", "vol", "hoch", "tief", "px open", "open price"}
     return close if not others or others & market or "close" in columns else None
 
 
@@ -157,24 +177,26 @@ def _conversions(
 
 def _aligned(quotes: list[_Quote], account: Account) -> tuple[Dates | None, Array]:
     """The quotes side by side, oldest first, in the rows that have them all."""
-    groups: dict[int, list[_Quote]] = {}
-    for quote in quotes:
-        groups.setdefault(id(quote.table), []).append(quote)
-    series: list[Series] = []
-    for group in groups.values():
-        table, names = group[0].table, [quote.name for quote in group]
-        values, rows = _positive(table, [quote.column for quote in group])
-        if (column := date_column(table)) is not None:
-            series.append(by_date(table, column, names, values, rows))
-            _check_jumps(names, series[-1].values, series[-1].lines, table.account)
-        elif len(groups) > 1:
+    groups: dict[Column | None, list[_Quote]] = {}
+    for table in dict.fromkeys(quote.table for quote in quotes):
+        own = [quote for quote in quotes if quote.table is table]
+        dated = date_columns(table, [quote.column for quote in own])
+        if dated is None and len(own) < len(quotes):
             raise table.account.error(
                 "There are no dates on which to join this table. Add a column of dates."
             )
-        else:
+        for j, quote in enumerate(own):
+            groups.setdefault(dated[j] if dated else None, []).append(quote)
+    series: list[Series] = []
+    for column, group in groups.items():
+        table, names = group[0].table, [quote.name for quote in group]
+        values, rows = _positive(table, [quote.column for quote in group])
+        if column is None:
             table.account.warn("Found no dates, so the rows are taken to run from the oldest to the newest.")
             _check_jumps(names, values[rows], table.lines[rows], table.account)
             return None, values[rows]
+        series.append(by_date(table, column, names, values, rows))
+        _check_jumps(names, series[-1].values, series[-1].lines, table.account)
     dates, values = joined(series, account)
     order = {quote.column: j for j, quote in enumerate(q for group in groups.values() for q in group)}
     return dates, values[:, [order[quote.column] for quote in quotes]]

@@ -8,7 +8,8 @@ import numpy as np
 from dmcore.arrays import Array, Indices
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.column import Column
-from dmcore.data.dates import Dates
+from dmcore.data.dates import Dates, date_from_number
+from dmcore.data.grid import folded
 from dmcore.data.table import Table
 
 
@@ -23,14 +24,30 @@ class Series:
     account: Account
 
 
-def date_column(table: Table) -> Column | None:
-    """The first column of dates."""
-    columns = table.of_kind("date")
-    if len(columns) > 1:
-        table.account.note(
-            f"Took the dates from {columns[0].name}, not {listed(c.name for c in columns[1:])}."
-        )
-    return columns[0] if columns else None
+def date_columns(table: Table, columns: list[Column]) -> list[Column] | None:
+    """The dates of each column: the nearest to its left, as some exports give every series its own."""
+    dated = table.of_kind("date") or _calendar(table)
+    if not dated:
+        return None
+    own, current, previous = {}, dated[0], None
+    for column in table.kinds:
+        current = column if column in dated and previous not in dated else current
+        own[column], previous = current, column
+    found = [own[column] for column in columns]
+    if len(dated) > 1 or not table.of_kind("date"):
+        table.account.note(f"Took the dates from {listed(dict.fromkeys(column.name for column in found))}.")
+    return found
+
+
+def _calendar(table: Table) -> list[Column]:
+    """Bare numbers that are dates by their name, such as years, if each row has its own."""
+    return [
+        column
+        for column in table.of_kind("number")
+        if folded(column.name) in ("year", "jahr", "month", "day", "time", "period")
+        and len(set(column.cells)) == len(column.cells)
+        and all(date_from_number(cell)[1] for cell in column.cells)
+    ]
 
 
 def by_date(table: Table, column: Column, names: list[str], values: Array, rows: Indices) -> Series:

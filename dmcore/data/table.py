@@ -14,14 +14,15 @@ from dmcore.arrays import Array, Indices
 from dmcore.data import grid
 from dmcore.data.account import Account
 from dmcore.data.column import Column
-from dmcore.data.dates import Dates, read_dates
+from dmcore.data.dates import Dates, date_from_number, read_dates
 from dmcore.data.dialect import Dialect
 from dmcore.data.grid import Cell, Grid, folded, label
 from dmcore.data.kinds import Kind, cell_kind, column_kind, sampled
-from dmcore.data.layout import arrange, summary_rows
+from dmcore.data.layout import arrange
 from dmcore.data.memory import as_cell, is_pandas, memory_columns
 from dmcore.data.numbers import Notation, marks_in, read_numbers
 from dmcore.data.text import text_grid
+from dmcore.data.totals import summary_rows
 from dmcore.data.workbook import workbook_grid
 from dmcore.errors import InputError, brief, suggest
 from dmcore.files import read_bytes
@@ -38,7 +39,7 @@ _FOREIGN = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Columns of one length, with what each holds. `stem` is the name of the file, if there is one."""
 
@@ -130,8 +131,7 @@ def _table(source: Any, dialect: Dialect, account: Account, stem: str) -> Table:
         account = account.about(stem or account.source, "row")
         names, columns, lines = _from_memory(source, account)
     kinds = [column_kind(cells) for cells in columns]
-    if summaries := set(summary_rows(columns, kinds)):
-        account.dropped((lines[i] for i in summaries), "of totals or statistics")
+    if summaries := summary_rows(columns, kinds, lines, account):
         kept = [i for i in range(len(lines)) if i not in summaries]
         columns, lines = [[cells[i] for i in kept] for cells in columns], [lines[i] for i in kept]
         kinds = [column_kind(cells) for cells in columns]
@@ -180,8 +180,16 @@ def _named(
         if given and name != given:
             account.warn(f"Two columns are called {given}. The later one is read as {name}.")
         taken.add(name)
-        dated = (
-            kind == "number" and _DATE_NAME.fullmatch(folded(name)) and not re.search(r"(?i)to.date", name)
+        table[Column(name, cells, lines, account, bool(given))] = (
+            "date" if _dated(name, cells, kind) else kind
         )
-        table[Column(name, cells, lines, account, bool(given))] = "date" if dated else kind
     return table
+
+
+def _dated(name: str, cells: Sequence[Cell], kind: Kind) -> bool:
+    """Whether a column is meant as dates, though they are bare numbers or in an unknown spelling."""
+    if kind in ("date", "blank") or not _DATE_NAME.fullmatch(folded(name)) or "to date" in folded(name):
+        return False
+    if kind == "text":
+        return all(re.search(r"\d", label(cell)) for cell in sampled(cells)[:3])
+    return all(date_from_number(cell)[1] for cell in sampled(cells))

@@ -1,13 +1,12 @@
 """Delimited text: its encoding, its delimiter and its cells."""
 
 import csv
-import io
 import re
-from itertools import islice
 
+from dmcore.data import grid
 from dmcore.data.account import Account
 from dmcore.data.dialect import Dialect
-from dmcore.data.grid import Grid, Row, check_size, visible
+from dmcore.data.grid import Grid, Row, check_limit, check_size, visible
 from dmcore.data.kinds import is_value
 from dmcore.data.numbers import is_number
 from dmcore.errors import brief
@@ -15,6 +14,7 @@ from dmcore.files import marked_encoding
 
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 130_000  # under the longest cell that the csv module takes
 # The delimiter of a table with one column: a control character, which `_decoded` lets no text contain.
 _NONE = "\x01"
 
@@ -23,11 +23,15 @@ def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
     """The cells of a CSV, TSV or similar file."""
     text = _decoded(content, dialect.encoding, account).replace("\r\n", "\n").replace("\r", "\n")
     text = visible(text).rstrip("\x1a\0")
-    if re.search(r"[\x00-\x08]", text):
-        raise account.error("This is not a text file. Save it as CSV or xlsx, or name its --encoding.")
+    if control := re.search(r"[\x00-\x08]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise account.error(
+            f"Line {line} has the control character 0x{ord(control[0]):02x}, which text has not. "
+            "Remove it, save the data as CSV or xlsx, or name the file's --encoding."
+        )
     if re.match(r"\s*(?:<[?!a-zA-Z][^\n,;]*>|\{\s*\"|\[\s*[\[{]|[\[{]\n)", text[:1000]):
         raise account.error("This is HTML, XML or JSON, not a table. Save the data as CSV or xlsx.")
-    check_size(text.count("\n"), 1, account)
+    check_limit(text.count("\n"), grid.ROWS, "rows", account)
     declared = re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     delimiter = dialect.delimiter or (declared[1] if declared else _delimiter(text, dialect, account))
@@ -60,7 +64,7 @@ def _decoded(content: bytes, given: str | None, account: Account) -> str:
 
 def _code_page(content: bytes) -> str:
     """Western, unless whole words are outside ASCII. Detection is unreliable on a few accented letters."""
-    sample = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 200))[:20_000]
+    sample = b"\n".join(line for line in content[: 2**20].splitlines()[:5000] if not line.isascii())
     if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
         return "cp1252"
     from charset_normalizer import from_bytes
@@ -71,36 +75,43 @@ def _code_page(content: bytes) -> str:
 
 def _delimiter(text: str, dialect: Dialect, account: Account) -> str:
     """The first delimiter that splits most lines of data and lays bare numbers or dates."""
-    head = [line[:20_000] for line in text.lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
-    lines = [line for line in head if re.search(r"\d", line) and not line.startswith("# ")]
-    whole = [line for line in lines if is_value(line.strip().strip('"'))]
+    head = text.lstrip()[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
+    whole = [line for line in head if is_value(line.strip().strip('"'))]
     for mark in "\t;|, ":
-        rows = [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
+        rows = [row for row in _loosely(head, mark) if re.search(r"\d", "".join(row)) and row[0][:2] != "# "]
         split = [row for row in rows if len(row) > 1 and not row[0].endswith(",")]
-        if not any(is_value(cell.strip()) for row in split for cell in row[:50]):
+        if not any(is_value(cell) for row in split for cell in row[:50]):
             continue
-        if mark in ", " and 2 * len(whole) > len(lines):
+        if mark in ", " and 2 * len(whole) > len(rows):
             if _splits_numbers(mark, head, whole, dialect, account):
                 return mark
-        elif 2 * len(split) >= len(lines) or (mark == "," and len(split) > 2 * len(whole)):
+        elif 2 * len(split) >= len(rows) or (mark == "," and len(split) > 2 * len(whole)):
             return mark
     return _NONE if whole else max(",;\t", key="".join(head).count)
 
 
+def _loosely(lines: list[str], mark: str) -> list[list[str]]:
+    reader = csv.reader((line.strip(" ") for line in lines), delimiter=mark, skipinitialspace=True)
+    return [[cell.strip() for cell in row] for row in reader]
+
+
 def _splits_numbers(mark: str, head: list[str], whole: list[str], dialect: Dialect, account: Account) -> bool:
     """Whether lines like ``1,5`` are two cells. The header tells, and without one the user must."""
-    above = [line for line in head[: head.index(whole[0])] if line.strip()]
-    if mark == dialect.decimal or not all(mark in line.strip() and is_number(line.strip()) for line in whole):
+    pairs = {
+        line.strip(): is_number(line.strip())
+        for line in head
+        if len(row := _loosely([line], mark)[0]) > 1 and all(map(is_number, row))
+    }
+    if mark == dialect.decimal or not pairs:
         return False
-    if above:
-        cells = next(csv.reader(above[-1:], delimiter=mark, skipinitialspace=True))
-        if len(cells) == 1:
-            return False
-        if mark == "," and ", " not in above[-1]:
-            return True
+    above = [line for line in head[: head.index(whole[0])] if line.strip()]
+    if above and len(_loosely(above[-1:], mark)[0]) == 1:
+        return False
+    if not all(pairs.values()) or (above and mark == "," and ", " not in above[-1]):
+        return True
     raise account.error(
-        f"{brief(whole[0])} may be one number or several. Pass --delimiter '{mark}' if the file has several "
-        "columns, or --delimiter ';' if it has one."
+        f"{brief(next(iter(pairs)))} may be one number or several. Pass --delimiter '{mark}' if the file has "
+        "several columns, or --delimiter ';' if it has one."
     )
 
 
@@ -110,11 +121,9 @@ def _split(text: str, delimiter: str, first: int, account: Account) -> Grid:
     elif '" ' in text:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
     # Counted before the cells exist, as each takes many times the memory of its delimiter.
-    if text.count(delimiter) > 100_000:
-        for line in io.StringIO(text):
-            if len(line) > 100_000:
-                check_size(1, line.count(delimiter) // 2, account)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    check_limit(text.count(delimiter), grid.CELLS, "cells", account)
+    source = (line[0] for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
     rows: list[Row] = []
     lines: list[int] = []
     line_number, width, swallowed = first, 0, []
