@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass
@@ -128,6 +129,17 @@ class Registry:
         """The names in use for one kind."""
         return sorted({family.name for family in self.families(kind)})
 
+    def clashes(self, kind: str) -> dict[str, str]:
+        """For each name that several classes claim, a sentence that names their distributions."""
+        claims = defaultdict(list)
+        for family in self.families(kind):
+            claims[family.name].append(str(self.origin(family)))
+        return {
+            name: f"The {kind} '{name}' is claimed by {' and '.join(rivals)}. Uninstall one of them."
+            for name, rivals in claims.items()
+            if len(rivals) > 1
+        }
+
     def origin(self, family: type["Component"]) -> Origin:
         """Where a class came from; its module, if no plugin provides it."""
         return self._origins.get(family) or Origin(family.__module__, "")
@@ -144,8 +156,7 @@ class Registry:
         key = canonical(name)
         found = [family for family in self.families(kind) if family.name == key]
         if len(found) > 1:
-            rivals = " and ".join(str(self.origin(family)) for family in found)
-            raise InputError(f"The {kind} '{key}' is claimed by {rivals}. Uninstall one of them.")
+            raise InputError(self.clashes(kind)[key])
         local = (_defined.get((kind, each)) for each in (key, key.removeprefix(_LOCAL)))
         found += [family for family in local if family is not None and self._is_local(family)]
         if not found:

@@ -1,13 +1,14 @@
 """dmrisk plugin"""
 
 import json
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
-from typer import Argument, Typer
+from typer import Argument, Exit, Option, Typer
 
 from dmcli import flags
 
-app = Typer(help="List and describe the installed components.", no_args_is_help=True, rich_markup_mode=None)
+app = Typer(help="List, describe, write and test components.", no_args_is_help=True, rich_markup_mode=None)
 
 
 @app.command("list")
@@ -18,21 +19,27 @@ def list_components(
     """List the installed components, and any plugin that failed to load."""
     from dmcore.declaration import declaration, known_kind
     from dmcore.interfaces import KINDS
-    from dmcore.registry import registry
+    from dmcore.registry import PLUGIN_API, registry
     from dmcore.summary import columns, printable
 
     kinds = list(KINDS) if kind is None else [known_kind(kind)]
+    registry().vet()
     found = [declaration(family) for each in kinds for family in registry().families(each)]
     broken = [
         {"plugin": str(origin), "module": module, "error": why} for origin, module, why in registry().broken
     ]
+    clashes = [clash for each in kinds for clash in registry().clashes(each).values()]
     if as_json:
-        print(json.dumps({"components": [entry.to_dict() for entry in found], "broken": broken}, indent=2))
+        components = [entry.to_dict() for entry in found]
+        listing = {"api": PLUGIN_API, "components": components, "broken": broken, "clashes": clashes}
+        print(json.dumps(listing, indent=2))
         return
     rows = [[entry.kind, entry.name, entry.origin, entry.summary] for entry in found]
     print(*columns([["kind", "name", "from", "what it is"], *rows]), sep="\n")
     for entry in broken:
         print(printable("broken: {plugin} ({module}): {error}".format(**entry)))
+    for clash in clashes:
+        print("clash:", printable(clash))
 
 
 @app.command()
@@ -59,3 +66,72 @@ def describe(
         sep="\n",
     )
     print("\nImplements:", ", ".join(entry.implements))
+
+
+@app.command()
+def new(
+    folder: Annotated[
+        Path, Argument(metavar="NAME", help="The folder, which names the package and its component.")
+    ],
+    kind: Annotated[
+        str,
+        Option(
+            "--kind",
+            metavar="KIND",
+            help="marginal, copula, distortion, aggregation, measure, gradient, solver or sampler.",
+        ),
+    ] = "copula",
+    force: flags.Force = False,
+) -> None:
+    """Write an installable package with a working component and its tests."""
+    from shlex import quote
+
+    from dmcli import scaffolds
+    from dmcore.declaration import known_kind
+
+    kind = known_kind(kind)
+    name, paths = scaffolds.write_package(folder, kind, overwrite=force)
+    print(f"Wrote the {name} {kind}:", *paths, sep="\n  ")
+    # Without the dot, pip would look the name up in its index.
+    place = quote(str(folder) if folder.is_absolute() else f"./{folder}")
+    steps = (
+        f"pip install -e {place}",
+        f"dmrisk plugin test {name}",
+        f"dmrisk run example:inverse-gaussian {scaffolds.flags(kind, name)}",
+    )
+    print("\nIt works as it is. Try it, then make the first file your own:", *steps, sep="\n  ")
+
+
+@app.command()
+def test(
+    name: Annotated[
+        str, Argument(metavar="NAME", help="A component, or a distribution for all of its components.")
+    ],
+    kind: Annotated[str | None, Option("--kind", metavar="KIND", help="Only this kind.")] = None,
+    risks: Annotated[
+        list[int] | None, Option("--risks", metavar="N", help="A number of risks to try; 2 to 5 by default.")
+    ] = None,
+    examples: Annotated[
+        int | None, Option("--examples", metavar="N", help="Sets of parameters to try; 24 by default.")
+    ] = None,
+    seed: flags.Seed = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Check a component against the laws of its kind. The exit status is 1 if one fails."""
+    from dmcli.conformance import outcomes
+
+    given = {"dims": risks, "examples": examples, "seed": seed}
+    results: list[dict[str, Any]] = []
+    for text, result in outcomes(
+        name, kind, {key: value for key, value in given.items() if value is not None}
+    ):
+        if not as_json:
+            print("\n" * bool(results) + text, flush=True)
+        results.append(result)
+    failed = [result["name"] for result in results if not result["passed"]]
+    if as_json:
+        print(json.dumps(results, indent=2))
+    elif len(results) > 1:
+        print(f"\n{len(results) - len(failed)} of {len(results)} passed.", *(f"Failed: {n}." for n in failed))
+    if failed:
+        raise Exit(1)

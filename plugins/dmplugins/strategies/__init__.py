@@ -8,4 +8,6 @@ from dmcore import Component, hookimpl
 
 @hookimpl
 def dmcore_parameters(family: type[Component], dim: int, draw: Callable[[Any], Any]) -> dict[str, Any] | None:
-    return None
+    from dmplugins.strategies.families import RECIPES
+
+    return RECIPES[family](draw, dim) if family in RECIPES else None
