@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class GradientEstimator(Component):
-    """Estimates how the risk changes with each weight, for solvers that climb."""
+    """Estimates how the risk changes with each weight, for solvers that climb.
+
+    `draw_cells` and `draw_mixture` supply the fresh draws.
+    """
 
     kind: ClassVar[str] = "gradient"
 

@@ -18,6 +18,11 @@ class ImportanceSampler(Component):
 
     kind: ClassVar[str] = "sampler"
 
+    @property
+    def joint(self) -> bool:
+        """Whether the ratios hold for the risks together. If not, they may weight the loss alone."""
+        return True
+
     def check(self, model: "Model") -> None:
         """Raise `InputError` if the sampler cannot work on this model."""
 

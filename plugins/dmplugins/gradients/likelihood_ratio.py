@@ -1,0 +1,59 @@
+"""The gradient estimator of Kim and Weber."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from pydantic import Field
+
+from dmcore import Array, Cells, CertaintyEquivalent, GradientEstimator, InputError, Model, Problem
+from dmcore.draws import draw_mixture
+from dmplugins.densities import Densities, Method, check_density, tail_scale
+
+_CHUNK_VALUES = 2**20
+
+_stored: WeakKeyDictionary[Cells, dict["LikelihoodRatio", Densities]] = WeakKeyDictionary()
+
+
+class LikelihoodRatio(GradientEstimator):
+    """The mean of a_i g_ij(L) / f(L) (L - VaR)^+ / (1 - p) over draws L of the mixture, as in Algorithm 2.
+
+    The densities g_ij are estimated once, from the run's own sample, then stored and interpolated.
+    """
+
+    density: Method = Field("kernel", description="How the densities are estimated.")
+    points: int | None = Field(
+        None, ge=10, le=10_000, description="Their grid: 1,000 points for a kernel, or 200 bins, by default."
+    )
+
+    def check(self, model: Model) -> None:
+        if not isinstance(model.measure, CertaintyEquivalent):
+            raise InputError(
+                f"likelihood_ratio is made for AV@R, and has no formula for {model.measure.title()}. "
+                "Use gradient=finite_difference()."
+            )
+        check_density(model, "likelihood_ratio", "Use gradient=stop_loss().")
+
+    def gradient(self, problem: Problem, weights: Array, size: int, rng: np.random.Generator) -> Array:
+        measure, cells = problem.measure, problem.cells
+        assert isinstance(measure, CertaintyEquivalent)
+        losses, masses = draw_mixture(problem, weights, size, rng)
+        terms = masses * measure.penalty(losses - measure.threshold(losses, masses))
+        densities, shares, tail = self._densities(problem), cells.shares(weights), np.flatnonzero(terms)
+        total = np.zeros(len(shares))
+        for part in np.array_split(tail, 1 + len(tail) * len(shares) // _CHUNK_VALUES):
+            each = densities(losses[part])
+            mixed = shares @ each
+            # A loss where the stored sample has none says nothing for one candidate against another.
+            total += np.divide(each, mixed, out=np.ones_like(each), where=mixed > 0) @ terms[part]
+        return cells.by_region(total)
+
+    def _densities(self, problem: Problem) -> Densities:
+        cells = problem.cells
+        known = _stored.setdefault(cells, {})
+        if self not in known:
+            around = tail_scale(*cells.mixture(cells.uniform()), problem.measure.focus)
+            sizes = np.full(len(cells.losses), problem.sample.rows / len(cells.losses))
+            known[self] = Densities.estimate(
+                cells.losses, cells.masses, sizes, around, self.density, self.points
+            )
+        return known[self]
