@@ -13,6 +13,8 @@ from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
 
 _FALSE_WINNER = 0.005
+# A run tends to stop when its error looks small by chance, which costs about a point of coverage.
+_CONFIDENCE = 0.98
 
 
 @dataclass(frozen=True)
@@ -96,10 +98,15 @@ class Assessment:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Student's 95% interval from the replicates, widened by each bias on its own side."""
-        half = float(stdtrit(REPLICATES - 1, 0.975)) * self.sampling + self.numerical
+        """Student's 95% interval from the replicates, widened by each bias and by skew on its own side."""
+        t = float(stdtrit(REPLICATES - 1, _CONFIDENCE))
+        half = t * self.sampling + self.numerical
+        # Johnson's (1978) term: a long tail of the replicates is more often missed than overdrawn.
+        skew = self.sampling * _skewness(self._values) * (2 * t**2 + 1) / (6 * np.sqrt(REPLICATES))
         below, above = (self.optimism, self.gap or 0.0)[:: self.sign]
-        return self.value - half - below - max(self.bias, 0), self.value + half + above + max(-self.bias, 0)
+        below += max(self.bias, 0) + max(-skew, 0)
+        above += max(-self.bias, 0) + max(skew, 0)
+        return self.value - half - below, self.value + half + above
 
     def region_errors(self) -> Array:
         """The error that each region causes, the centre first."""
@@ -142,6 +149,14 @@ class Assessment:
         near = scatter[:-1][(values[best] - values <= 0.7 * margins)[:-1]]
         shortfalls, errors = values[-1] - values[:-1], standard_error(scatter[-1] - scatter[:-1])
         return Comparison(shortfalls[inverse], errors[inverse], tied[inverse], _expected_maximum(near))
+
+
+def _skewness(values: Array) -> float:
+    centred = values - values.mean()
+    if not centred.any():
+        return 0.0
+    centred /= np.abs(centred).max()
+    return float((centred**3).mean() / (centred**2).mean() ** 1.5)
 
 
 def _expected_maximum(scatter: Array) -> float:

@@ -13,7 +13,7 @@ BUDGET = 1e10
 
 _TAIL_ROWS = 16  # in each replicate; with fewer, their values are too skewed for Student's interval
 _FEWEST, _MOST_AT_FIRST = 256, 2**20
-_FREE, _MOST_FREE = 1.5e6, 2048  # work, and rows
+_FREE, _MOST_FREE = 1.5e6, 4096  # work, and rows
 _LAG = 16  # a region that shows no error may hide a rare event, so it stays within this factor
 
 
@@ -40,7 +40,7 @@ class Schedule:
             return np.full(len(self._costs), -(-self._options.samples // REPLICATES))
         shares = self._layout.probabilities[self._layout.regions] * self._live
         wanted = np.clip(
-            _TAIL_ROWS * shares / (1 - self._focus) / np.clip(gain / 2, 1, 16), _FEWEST, _MOST_AT_FIRST
+            _TAIL_ROWS * shares / (1 - self._focus) / np.clip(gain / 4, 1, 8), _FEWEST, _MOST_AT_FIRST
         )
         # Rows that take no noticeable time are worth having anyway, as they tell candidates apart.
         free = min(_FREE / self._costs.sum(), _MOST_FREE) / 2

@@ -18,6 +18,8 @@ from dmcore.simulation.tally import LossGrid
 from dmcore.simulation.tasks import Task, tasks
 
 _MOST_VALUES = 2**22
+_FEWEST_EVENTS = 16
+_LIGHT = 4  # a mean excess, in units of the grid, up to which the pilot can judge a plain sample
 _WORTHWHILE = 1.4  # the least factor by which a stretch must cut the pilot's standard deviation
 
 
@@ -31,11 +33,11 @@ def pilot(source: Source, layout: Layout, size: int, bins: int, executor: Execut
         weights = cells.vertex(cells.stop_loss(u)[cells.index].argmax(axis=1))
     grid = _grid(*cells.mixture(weights), measure.focus, bins)
 
-    controls: Sequence[Control | None] = ladder(source.model, grid.center, rarest=2 / size) or [None]
+    controls = _controls(source, grid, size)
     strengths = [0.0]
     # A stretch thins out the body of the distribution, so it is for measures of the tail alone.
     if measure.focus > 0.5 and measure.ignores(0, measure.focus / 2, same_mean=False):
-        strengths += [-share * np.log1p(-measure.focus) for share in (0.5, 0.8, 1.1)]
+        strengths += [-share * np.log1p(-measure.focus) for share in (0.6, 0.9, 1.2)]
     trial = _Trial(source, controls, strengths, grid)
     spreads = _spreads(trial, layout, size, cells.shares(weights), executor) + 1e-7
     best = int(spreads.min(axis=1).argmin())
@@ -44,6 +46,16 @@ def pilot(source: Source, layout: Layout, size: int, bins: int, executor: Execut
     control = controls[int(np.argmax(spreads[chosen] <= 1.1 * spreads[chosen].min()))]
     gain = float(spreads[0].min() / spreads[chosen].min()) ** 2
     return Plan(source.stretched(strengths[chosen]), grid, control), gain
+
+
+def _controls(source: Source, grid: LossGrid, size: int) -> Sequence[Control | None]:
+    """The controls worth trying; None stands for going without."""
+    # A threshold that is rarely passed looks free in the pilot, and then skews the replicates.
+    rungs = ladder(source.model, grid.center, rarest=_FEWEST_EVENTS / size / np.sqrt(source.model.dim))
+    if not rungs:
+        return [None]
+    light = rungs[-1].mean / (1 - rungs[-1].level) / source.model.dim < _LIGHT * grid.scale
+    return [*rungs, None] if light else rungs
 
 
 def _cells(source: Source, layout: Layout, size: int, executor: Executor) -> Cells:
@@ -106,9 +118,9 @@ def _moments(trial: _Trial, task: Task) -> Array:
     sums = np.zeros((len(task.cells), 1 + len(trial.strengths), len(trial.controls)))
     for slot, block, x, total, ratios in _draws(trial.source, task):
         excess = np.maximum(total - trial.grid.center, 0)
-        # With no control, a heavy tail would let one draw decide.
-        capped = np.minimum(excess, 4 * trial.grid.scale)
-        left = np.array([excess - control(x) if control else capped for control in trial.controls])
+        if len(trial.controls) == 1 and trial.controls[0] is None:
+            excess = np.minimum(excess, 4 * trial.grid.scale)  # or a heavy tail would let one draw decide
+        left = np.array([excess - control(x) if control else excess for control in trial.controls])
         left = np.clip(left * (ratios / trial.grid.scale), -1e100, 1e100)
         first = trial.source.first_coordinate(task.copula, block)
         sums[slot, 0] += left.sum(axis=1)

@@ -9,13 +9,13 @@ from dmcore.numerics import open_unit
 def stretch(t: Array, strength: float) -> tuple[Array, Array]:
     """Uniforms moved towards 1, and their likelihood ratios.
 
-    The distance from 1 becomes nearly log-uniform down to exp(-strength). No ratio exceeds strength + 1,
-    so a stretch that misses the tail costs little and biases nothing.
+    Half of them keep covering the whole interval evenly. The other half's distance from 1 becomes nearly
+    log-uniform, down to exp(-strength). No ratio exceeds 2, so a stretch that misses the tail costs little.
     """
-    distance = np.expm1(strength * (1 - t)) / np.expm1(strength)
+    distance = np.log1p(np.expm1(2 * strength * (1 - t)) / (1 + np.exp(strength))) / strength
     return open_unit(1 - distance), ratio(1 - distance, strength)
 
 
 def ratio(w: Array, strength: float) -> Array:
     """The likelihood ratio at a stretched value."""
-    return strength * (1 - w + 1 / np.expm1(strength)) if strength else np.ones_like(w)
+    return -2 * np.expm1(-strength * (1 - w) - np.log1p(np.exp(-strength)))

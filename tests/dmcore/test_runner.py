@@ -1,19 +1,11 @@
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import dmcore
 from dmcore import Model
+from known import OnlySampler, normal_avar, pareto_pair_avar
 from support import close_to, example
-
-
-def normal_avar(sd, level):
-    return sd * stats.norm.pdf(stats.norm.ppf(level)) / (1 - level)
-
-
-class OnlySampler(dmcore.Copula):
-    def sample(self, size, dim, rng):
-        return stats.norm.cdf((rng.standard_normal((size, 1)) + rng.standard_normal((size, dim))) / 2**0.5)
 
 
 @pytest.mark.parametrize(
@@ -24,15 +16,15 @@ def test_normal_risks_match_the_closed_form(dim, rho, level):
         Model(risks=["normal(1, 2)"] * dim, center=f"gaussian({rho})", measure=f"avar({level})")
     )
     assert result.converged
-    assert close_to(result, dim + normal_avar(2 * np.sqrt(dim + dim * (dim - 1) * rho), level))
-    assert close_to(result.benchmarks["independent"], dim + normal_avar(2 * np.sqrt(dim), level))
-    assert close_to(result.benchmarks["comonotone"], dim + normal_avar(2 * dim, level), 1e-9)
+    assert close_to(result, dim + 2 * normal_avar(dim, rho, level))
+    assert close_to(result.benchmarks["independent"], dim + 2 * normal_avar(dim, 0, level))
+    assert close_to(result.benchmarks["comonotone"], dim + 2 * normal_avar(dim, 1, level), 1e-9)
     assert any("upper tail" in note for note in result.notes) == (level < 0.5)
 
 
 def test_a_copula_with_only_a_sampler():
     model = Model(risks=["normal(0, 1)"] * 3, center=OnlySampler(), measure="avar(0.95)")
-    assert close_to(dmcore.run(model, benchmarks=False), normal_avar(np.sqrt(6), 0.95))
+    assert close_to(dmcore.run(model, benchmarks=False), normal_avar(3, 0.5, 0.95))
 
 
 def test_atoms_stay_atoms():
@@ -46,12 +38,8 @@ def test_atoms_stay_atoms():
 
 
 def test_infinite_variance_has_a_small_error():
-    risk = stats.genpareto(0.8)
     result = dmcore.run(Model(risks=["gpd(0.8, 1)"] * 2, center="independence", measure="avar(0.99)"))
-    # E (S - u)^+ = E S - u + the integral of P(S <= x) up to u
-    u = result.quantile
-    below = integrate.quad(lambda x: risk.cdf(x) * risk.cdf(u - x), 0, u, points=[1, u - 1])[0]
-    assert result.converged and close_to(result, u + (2 * risk.mean() - u + below) / 0.01)
+    assert result.converged and close_to(result, pareto_pair_avar(0.8, 0.99))
 
 
 def test_excess_of_loss_against_plain_sampling():

@@ -10,6 +10,7 @@ from dmcore.simulation.layout import Layout
 from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol, directions
 from dmcore.simulation.source import Source
+from dmcore.simulation.stretch import stretch
 from dmcore.simulation.tally import LossGrid
 from dmcore.simulation.tasks import tasks
 from support import example
@@ -75,3 +76,10 @@ def test_tasks_cover_each_wanted_row_once(pairs):
             ] += 1
     rows = np.arange(70_000)
     assert (seen == ((rows >= have[:, None]) & (rows < want[:, None]))[:, None]).all()
+
+
+@pytest.mark.parametrize("strength", [0.5, 4, 20])
+def test_a_stretch_is_unbiased_and_defensive(strength):
+    w, ratios = stretch((np.arange(200_000) + 0.5) / 200_000, strength)
+    assert [(ratios * w**k).mean() for k in (0, 1, 50)] == pytest.approx([1, 1 / 2, 1 / 51], rel=1e-6)
+    assert ratios.max() <= 2 and w.mean() > 0.5
