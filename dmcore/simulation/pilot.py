@@ -24,7 +24,7 @@ _WORTHWHILE = 1.4  # the least factor by which a stretch must cut the pilot's st
 
 
 def pilot(source: Source, layout: Layout, size: int, bins: int, executor: Executor) -> tuple[Plan, float]:
-    """The plan that leaves the least variance at the worst case, and the variance ratio due to its stretch."""
+    """The plan that leaves the least variance at the worst case, and the variance ratio of its stretch."""
     size = min(size, 1 << int(np.log2(_MOST_VALUES / len(layout.cells))))
     cells, measure = _cells(source, layout, size, executor), source.model.measure
     weights = cells.uniform()
