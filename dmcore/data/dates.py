@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import TypeAlias
@@ -60,6 +61,9 @@ def read_date(cell: Cell) -> Readings:
         return {"": cell} if isinstance(cell, date) else {}
     if not 5 <= len(cell) <= 60:
         return {}
+    if len(cell) == 10 and cell[4] == cell[7] == "-" and "15" <= cell < "25":
+        with suppress(ValueError):
+            return {"": date.fromisoformat(cell)}
     if match := _NUMERIC.fullmatch(cell):
         return _numeric(*match.group(1, 3, 4))
     text = unicodedata.normalize("NFKD", cell.lower().translate(_CJK)).replace("\N{EN DASH}", "-")

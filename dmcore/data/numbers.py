@@ -122,14 +122,15 @@ def read_numbers(column: Column, notation: Notation) -> Array:
 
 def _plain(cells: Sequence[Cell], decimal: str | None) -> Array | None:
     """The values at once, if they are typed as numbers or written as a program would write them."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
+    missing = {cell for cell in cells if isinstance(cell, str) and is_missing(cell)}
+    texts = [cell for cell in cells if isinstance(cell, str) and cell not in missing]
     if texts:
         joined = "\n".join(texts)
         proven = decimal == "." or "." not in joined or (not decimal and "." in marks_in(texts[:50]))
         if not (proven and _PLAIN.fullmatch(joined)):
             return None
     try:
-        return np.array([np.nan if cell == "" else cell for cell in cells], dtype=float)
+        return np.array([np.nan if cell in missing else cell for cell in cells], dtype=float)
     except (ValueError, TypeError):
         return None
 

@@ -102,13 +102,13 @@ def _splits_numbers(mark: str, head: list[str], whole: list[str], dialect: Diale
         for line in head
         if len(row := _loosely([line], mark)[0]) > 1 and all(map(is_number, row))
     }
-    if mark == dialect.decimal or not pairs:
-        return False
     above = [line for line in head[: head.index(whole[0])] if line.strip()]
-    if above and len(_loosely(above[-1:], mark)[0]) == 1:
+    if mark == dialect.decimal or (above and len(_loosely(above[-1:], mark)[0]) == 1):
         return False
     if not all(pairs.values()) or (above and mark == "," and ", " not in above[-1]):
         return True
+    if not pairs:
+        return False
     raise account.error(
         f"{brief(next(iter(pairs)))} may be one number or several. Pass --delimiter '{mark}' if the file has "
         "several columns, or --delimiter ';' if it has one."

@@ -27,7 +27,8 @@ def summary_rows(
     suspects: set[int] = set()
     dates = [cells for cells, kind in zip(columns, kinds, strict=True) if kind == "date"]
     for cells, kind in zip(columns, kinds, strict=True):
-        words = {c for c in cells if isinstance(c, str) and not (c[:1].isdecimal() and c[-1].isdecimal())}
+        # Letters sort after digits, so this passes over plain numbers and dates at little cost.
+        words = {c for c in cells if isinstance(c, str) and (c >= ":" or c[-1:] >= ":")}
         if not (labels := set(filter(_SUMMARY.fullmatch, words))):
             continue
         rows = [i for i, cell in enumerate(cells) if cell in labels]
