@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import secrets
 import stat
 import tomllib
@@ -18,6 +19,7 @@ from dmcore.errors import DmriskError, InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
+_LONG_KEY = re.compile(r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}""", re.M)
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,6 +74,9 @@ def read_document(path: PathLike) -> dict[str, Any]:
     if not text.strip():
         raise InputError("The file is empty. `dmrisk examples` shows models to start from.").within(path)
     try:
+        # tomllib needs time and memory quadratic in the depth of a dotted key.
+        if not is_json and _LONG_KEY.search(text):
+            raise RecursionError
         return json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else error

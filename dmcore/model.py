@@ -53,7 +53,11 @@ class Dependence(Record):
     @classmethod
     def _named(cls, candidates: Any) -> Any:
         """Candidates in a list are named by their label, or else by their family."""
-        if not isinstance(candidates, list | tuple) or len(candidates) > limits.CANDIDATES:
+        if isinstance(candidates, list | tuple | Mapping) and len(candidates) > limits.CANDIDATES:
+            raise InputError(
+                f"There are {len(candidates):,}, but the limit is {limits.CANDIDATES}. Use fewer."
+            )
+        if not isinstance(candidates, list | tuple):
             return candidates
         named: dict[str, Copula] = {}
         for position, item in enumerate(candidates):
@@ -123,11 +127,11 @@ class Model(Record):
     @field_validator("risks", mode="before")
     @classmethod
     def _as_risks(cls, risks: Any) -> Any:
+        if isinstance(risks, list | tuple | Mapping) and len(risks) > limits.RISKS:
+            raise InputError(f"There are {len(risks):,}, but the limit is {limits.RISKS:,}. Merge some.")
         if isinstance(risks, Mapping):
             return [{"name": name, "marginal": marginal} for name, marginal in risks.items()]
         if isinstance(risks, list | tuple):
-            if len(risks) > limits.RISKS:
-                raise InputError(f"There are {len(risks):,} risks, but the limit is {limits.RISKS:,}.")
             return [_as_risk(item, f"X{number}") for number, item in enumerate(risks, start=1)]
         return risks
 
