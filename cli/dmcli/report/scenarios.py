@@ -11,7 +11,7 @@ from dmcore.simulation.quantiles import checked_quantile
 from dmcore.simulation.source import checked_total
 
 # For one copula: work in the unit of `Copula.cost`, about a second, and numbers held in memory.
-WORK, VALUES = 5e7, 6e6
+WORK, VALUES = 2.5e7, 6e6
 MOST_ROWS, FEWEST_ROWS = 2**18, 400
 _KNOTS = 512
 
