@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import hypot
+from math import ceil, floor, hypot, log10
 from typing import Self
 
 from dmcore.digits import plus_minus, with_error
@@ -41,16 +41,24 @@ class Amounts:
         return with_error(value / self.size, stderr / self.size, self.like or None)[0]
 
     def bracket(self, bracket: Bracket) -> str:
-        """Both ends, with enough digits to tell them apart unless they agree to six."""
-        width = max(bracket.high - bracket.low, abs(bracket.high) / 1e4)
-        return " to ".join(dict.fromkeys(self.number(end, width) for end in (bracket.low, bracket.high)))
+        """Both ends, rounded outward so that they still hold; one number if they agree to six digits."""
+        low, high = bracket.low, bracket.high
+        if high - low <= abs(high) / 1e6:
+            return self.number(high, abs(high) / 1e4)
+        width = max(high - low, abs(high) / 1e4)
+        digit = 10.0 ** (floor(log10(width)) - 1)
+        ends = floor(low / digit + 1e-9) * digit, ceil(high / digit - 1e-9) * digit
+        return " to ".join(self.number(end, width) for end in ends)
 
     def rounded(self, value: float, stderr: float = 0.0) -> str:
-        """A value to four digits at most."""
-        return self.number(value, max(stderr, abs(value) / 100)) if value else "0"
+        """A value to three or four digits: with the decimals of the page's main amount, where it can."""
+        size = min(max(abs(self.like) * self.size, abs(value)), 10 * abs(value))
+        return self.number(value, max(stderr, size / 100)) if value else "0"
 
     def words(self, value: float, stderr: float = 0.0) -> str:
-        """A rounded value with its unit, for a sentence."""
+        """A rounded value with its unit, for a sentence. A small one gets a unit of its own."""
+        if self.unit and abs(value) < self.size / 10:
+            return self.near(value).words(value, stderr)
         return f"{self.rounded(value, stderr)} {self.unit}".strip()
 
 

@@ -17,7 +17,7 @@ from support import dmrisk
 
 @pytest.fixture(scope="module")
 def result():
-    return dmcore.run(awkward(), samples=1024)
+    return dmcore.run(awkward(), samples=1024, allocate=True)
 
 
 @pytest.fixture
@@ -43,7 +43,11 @@ def test_notebook(result):
 
 @pytest.mark.parametrize(
     "command",
-    [["check"], ["run", "--samples", 1024], ["sweep", "--samples", 1024, "--vary", "$x$.correlation=0.9"]],
+    [
+        ["check"],
+        ["run", "--samples", 1024, "--allocate"],
+        ["sweep", "--samples", 1024, "--vary", "$x$.correlation=0.9"],
+    ],
 )
 def test_terminal(model_file, command):
     out = dmrisk(command[0], model_file, *command[1:]).out

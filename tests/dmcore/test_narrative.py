@@ -1,6 +1,7 @@
 import pytest
 
 from dmcore import narrative
+from dmcore.result import Bracket
 from reported import Page, quick
 
 
@@ -31,8 +32,8 @@ def finding(**changes):
 
 def test_the_finding_gives_the_right_sizes_and_directions():
     text = finding()
-    assert "50% more than if the risks were independent (8.000), and 20% less than if they rose" in text
-    assert "the choice among them is worth 3.000" in text
+    assert "50% more than if the risks were independent (8.00), and 20% less than if they rose" in text
+    assert "the choice among them is worth 3.00" in text
     assert "In the region “top”, the worst copula is “a”." in text
 
 
@@ -47,7 +48,7 @@ def test_no_percentage_is_taken_of_a_gain():
 
 
 def test_an_uncertified_best_case_only_bounds_the_range():
-    assert "worth at least 3.000" in finding(best={**estimate(9.0), "certified": False, "weights": {}})
+    assert "worth at least 3.00" in finding(best={**estimate(9.0), "certified": False, "weights": {}})
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,7 @@ def test_risks_that_contribute_alike_are_named_together():
     def parts(*values):
         return {n: {**estimate(v), "standalone": estimate(9.0)} for n, v in zip("xyz", values, strict=True)}
 
-    assert "The risk “y” contributes most: 6.000, or 50% of the total." in finding(allocation=parts(2, 6, 4))
+    assert "The risk “y” contributes most: 6.00, or 50% of the total." in finding(allocation=parts(2, 6, 4))
     assert "The risks “y” and “z” contribute most" in finding(allocation=parts(2, 5.001, 4.999))
 
 
@@ -86,3 +87,11 @@ def test_risks_that_contribute_alike_are_named_together():
 )
 def test_amounts_in_words(value, stderr, words):
     assert narrative.Amounts.near(value).words(value, stderr) == words
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "text"),
+    [(7.0759, 7.1171, "7.075 to 7.118"), (-0.26, 1.01, "-0.3 to 1.1"), (15.497949, 15.497949, "15.4979")],
+)
+def test_a_bracket_is_rounded_outward(low, high, text):
+    assert narrative.Amounts.near(10).bracket(Bracket(low=low, high=high)) == text

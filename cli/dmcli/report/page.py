@@ -46,13 +46,14 @@ def _templates() -> Environment:
 
 def _drawn(result: Result, amounts: Amounts) -> tuple[dict[str, Any], list[str]]:
     """The parts that need the model itself, and why any of them is missing."""
-    drawn: dict[str, Any] = {"curves": None, "copula": None, "meaning": ""}
+    drawn: dict[str, Any] = {"curves": None, "copula": None, "meaning": "", "level": None}
     try:
         model = scenarios.rebuild(result)
     except DmriskError as error:
         reason = f"the model cannot be rebuilt here; a plugin may not be installed. {error}"
         return drawn, [f"The tail curves and the picture of the copula are missing, as {reason}"]
-    drawn["meaning"], missing = _meaning(model), []
+    drawn |= {"meaning": _meaning(model), "level": model.measure.focus}
+    missing = []
 
     def attempt(key: str, subject: str, draw: Callable[[], object]) -> None:
         try:

@@ -100,9 +100,12 @@ def solver_steps(result: Result, amounts: Amounts) -> Plot | None:
         m * 10 ** floor(log10(every)) for m in (1, 2, 5, 10) if m * 10 ** floor(log10(every)) >= every
     )
     x = Axis(1, len(values), tuple((k, f"{k:,}") for k in range(every, len(values) + 1, every)))
-    y = Axis.linear([*values, result.value], amounts.size, upright=True)
+    y = Axis.linear([*values, *result.interval], amounts.size, upright=True)
+    box = trail(x, y, steps[[0, -1, -1, 0]] + 1, np.repeat(result.interval, 2)) + "Z"
+    final = trail(x, y, steps[[0, -1]] + 1, np.full(2, result.value))
     series = [
-        Series(trail(x, y, steps[[0, -1]] + 1, np.full(2, result.value)), "line independent", "Final result"),
+        Series(box, "band"),
+        Series(final, "line independent", "Final result, in its 95% interval"),
         Series(trail(x, y, steps + 1, values[steps]), "line own", "The solver's own estimate"),
     ]
     return Plot(x, y, "Step", result.measure + (f" in {amounts.unit}s" if amounts.unit else ""), series)

@@ -71,7 +71,7 @@ def candidates(region: Region, amounts: Amounts) -> Table:
             Row(name, shortfall.value, _interval(shortfall), figures, "" if weight == "0%" else "own")
         )
     rest = len(ranked) - len(rows)
-    remark = f"The result file lists {rest:,} milder candidates more." if rest else ""
+    remark = f"The result file lists {rest:,} more candidates, all milder." if rest else ""
     return _table(
         ("Candidate", "Below the worst case by", "Weight"), rows, amounts, stem="stem", remark=remark
     )
@@ -90,7 +90,7 @@ def allocation(result: Result, amounts: Amounts) -> Table | None:
         rows.append(Row(name, part.value, _interval(part), figures, other=alone.value))
     rest = [part.value for _, part in ranked[MOST_ROWS:]]
     remark = f"The other {len(rest):,} risks contribute {amounts.words(sum(rest))} together." if rest else ""
-    headers = ("Risk", "Contribution", "Share", "On its own")
+    headers = ("Risk", "Contribution", "Share", "Alone")
     return _table(headers, rows, amounts, stem="bar", remark=remark)
 
 
@@ -102,8 +102,7 @@ def rounds(result: Result, amounts: Amounts) -> Table:
     for samples, estimate in found[-MOST_ROWS:]:
         error = narrative.percent(estimate.stderr / estimate.value) if estimate.value else ""
         figures, last = (amounts.estimate(estimate), error), samples == result.samples
-        span = result.interval if last else _interval(estimate)
-        rows.append(Row(f"{samples:,}", estimate.value, span, figures, "own" if last else ""))
+        rows.append(Row(f"{samples:,}", estimate.value, _interval(estimate), figures, "own" if last else ""))
     wanted = Estimate(value=result.value, stderr=abs(result.options.get("rtol", DEFAULT_RTOL) * result.value))
     band = None if "samples" in result.options else _interval(wanted)
     return _table(("Samples", result.measure, "Relative error"), rows, amounts, band=band)

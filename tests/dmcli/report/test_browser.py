@@ -64,7 +64,7 @@ def browser():
 def test_the_page_is_quiet_and_legible(browser, name, tmp_path, monkeypatch):
     monkeypatch.setattr("dmcli.report.scenarios.VALUES", 6e5)
     path, events = tmp_path / "report.html", []
-    write_report(dmcore.run(MODELS[name](), samples=1024), path)
+    write_report(dmcore.run(MODELS[name](), samples=1024, allocate=True, bounds=name != "cyber"), path)
     page = browser.new_page()
     for kind in ("console", "pageerror", "dialog"):
         page.on(kind, events.append)

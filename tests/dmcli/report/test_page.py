@@ -103,6 +103,24 @@ class TestPage:
         assert not re.search(r"\b(nan|inf|None)\b", page.text + str(page.tags))
         assert ("worst" in page.text.lower().replace("the worst 1 - level", "")) == ("regions" not in absent)
 
+    @pytest.mark.parametrize(
+        "measure", ["var(0.95)", "expectile(0.95)", "entropic(0.5)", "spectral(wang, 1)"]
+    )
+    def test_other_measures(self, measure):
+        result = dmcore.run(small(measure=measure), samples=1024, benchmarks=False)
+        text = page_of(result).text
+        assert f"{result.measure} is " in text
+        assert "AV@R" not in text
+
+    def test_run_writes_the_page_with_allocation_and_bounds(self, tmp_path):
+        small().save(tmp_path / "m.toml")
+        flags = ["--samples", 2048, "--allocate", "--bounds", "--json", "--report", tmp_path / "r.html"]
+        result = dmcore.Result(**json.loads(dmrisk("run", tmp_path / "m.toml", *flags).out))
+        text = Page((tmp_path / "r.html").read_text(encoding="utf-8")).text
+        assert f"Most for any copula {1 + 3 * norm.pdf(norm.ppf(0.95)) / 0.05:.5f}" in text
+        assert f" b {Amounts.near(1).estimate(result.allocation['b'])} " in text
+        assert "over all copulas" in Page(result._repr_html_()).text
+
     def test_a_missed_tolerance_is_said_first_and_in_full(self):
         result = dmcore.run(small(), rtol=1e-6, max_samples=1024)
         text = page_of(result).text
