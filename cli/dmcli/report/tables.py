@@ -72,9 +72,7 @@ def candidates(region: Region, amounts: Amounts) -> Table:
         )
     rest = len(ranked) - len(rows)
     remark = f"The result file lists {rest:,} more candidates, all milder." if rest else ""
-    return _table(
-        ("Candidate", "Below the worst case by", "Weight"), rows, amounts, stem="stem", remark=remark
-    )
+    return _table(("Candidate", "Risk falls by", "Weight"), rows, amounts, stem="stem", remark=remark)
 
 
 def allocation(result: Result, amounts: Amounts) -> Table | None:
