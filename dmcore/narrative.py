@@ -34,6 +34,8 @@ class Amounts:
 
     def estimate(self, estimate: Estimate) -> str:
         """A value with its standard error."""
+        if estimate.value == estimate.stderr == 0:
+            return "0"
         return plus_minus(estimate.value / self.size, estimate.stderr / self.size, self.like or None)
 
     def number(self, value: float, stderr: float) -> str:

@@ -9,7 +9,7 @@ from dmcore.result import Region, Result
 from dmcore.summary import printable
 
 _MOST_ROWS = 12
-_CELL = "padding:.2em .8em;overflow-wrap:anywhere;text-align:"
+_LONGEST_UNBROKEN = 32
 _WARNING = "border-left:3px solid #d98c00;padding-left:.6em"
 
 
@@ -51,7 +51,7 @@ def table(rows: Sequence[Sequence[str]], bold: int | None = None) -> str:
     for number, row in enumerate(rows):
         tag = "td" if number else "th"
         cells = (
-            f'<{tag} style="{_CELL}{"right" if column else "left"}">{_text(cell)}</{tag}>'
+            f'<{tag} style="{_cell_style(column, cell)}">{_text(cell)}</{tag}>'
             for column, cell in enumerate(row)
         )
         lines.append(
@@ -59,6 +59,13 @@ def table(rows: Sequence[Sequence[str]], bold: int | None = None) -> str:
         )
     head, body = lines[0], "".join(lines[1:])
     return f'<table style="margin:.5em 0 1em"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+
+def _cell_style(column: int, text: str) -> str:
+    wrapping = (
+        "overflow-wrap:anywhere;min-width:12em" if len(text) > _LONGEST_UNBROKEN else "white-space:nowrap"
+    )
+    return f"padding:.2em .8em;text-align:{'right' if column else 'left'};{wrapping}"
 
 
 def _text(text: str) -> str:

@@ -4,6 +4,7 @@ import csv
 import io
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import dmcore
@@ -57,6 +58,15 @@ def test_terminal(model_file, command):
 @pytest.mark.parametrize("name", NAMES)
 def test_error_messages(model_file, name):
     assert f"At {name}.sd = -1" in dmrisk("sweep", model_file, "--vary", f"{name}.sd=-1").err
+
+
+def test_column_names_of_a_fitted_file(tmp_path):
+    names = NAMES[::-1]  # a file that starts with a tag is refused as HTML
+    losses = np.random.default_rng(1).lognormal(size=(300, len(NAMES)))
+    np.savetxt(tmp_path / "losses.csv", losses, delimiter=",", header=",".join(names), comments="")
+    out = dmrisk("fit", tmp_path / "losses.csv", "-o", tmp_path / "model.toml").out
+    assert all(name in out for name in NAMES)
+    assert tuple(risk.name for risk in dmcore.Model.load(tmp_path / "model.toml").risks) == names
 
 
 def test_control_characters_never_reach_the_terminal():

@@ -23,6 +23,7 @@ def sweep(
     max_samples: flags.MaxSamples = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     as_json: flags.Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE.csv", help="Save the table as CSV.")
@@ -53,7 +54,9 @@ def sweep(
     check_outputs(output, plot, force=force, source=source)
     model = assemble(source, distortion=distortion, aggregation=aggregation, measure=measure, solver=solver)
     with progress() as watcher:
-        found = run_sweep(model, parameter, values, benchmarks=benchmarks, progress=watcher, **options)
+        found = run_sweep(
+            model, parameter, values, benchmarks=benchmarks, scheduler=scheduler, progress=watcher, **options
+        )
     notes = found.notes
     try:
         if output:

@@ -65,8 +65,7 @@ def candidates(region: Region, amounts: Amounts) -> Table:
     rows = []
     for name, shortfall in ranked[:MOST_ROWS]:
         weight = narrative.weight(region, name)
-        exact = shortfall.value == shortfall.stderr == 0
-        figures = "0" if exact else amounts.estimate(shortfall), weight
+        figures = amounts.estimate(shortfall), weight
         rows.append(
             Row(name, shortfall.value, _interval(shortfall), figures, "" if weight == "0%" else "own")
         )
