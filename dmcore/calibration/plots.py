@@ -21,6 +21,8 @@ def diagnostics(risk: RiskFit, values: Array) -> Figure:
     figure = Figure(figsize=(10, 0.4 + 3.6 * max(len(tails), 1)), layout="constrained")
     figure.suptitle(printable(f"{risk.name}: {risk.marginal.name}"), parse_math=False)
     rows = figure.subplots(max(len(tails), 1), 2, squeeze=False)
+    for axes in rows.flat:
+        axes.locator_params(nbins=6)
     for (left, right), tail in zip_longest(rows, tails):
         sign = -1 if tail and tail.side == "lower" else 1
         x = np.sort(sign * values)
@@ -68,7 +70,7 @@ def _tail(left: Axes, right: Axes, tail: TailFit, x: Array, sign: int, threshold
     left.set_title(f"Mean excess, {tail.side} tail")
     hazards = -np.log1p(-(np.arange(tail.excesses) + 0.5) / tail.excesses)
     expected = start + tail.scale * hazards * exprel(tail.shape * hazards)
-    title = f"QQ plot of {tail.excesses:,} excesses (Anderson-Darling p = {tail.anderson_darling[1]:.2f})"
+    title = f"QQ plot of {tail.excesses:,} excesses, AD p = {tail.anderson_darling[1]:.2f}"
     _quantiles(right, sign * expected, sign * x[-tail.excesses :], title)
 
 
