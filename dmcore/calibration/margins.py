@@ -112,7 +112,7 @@ def _usual(values: Array, check: Callable[[Marginal], None], events: dict[str, A
                     f"{error} To choose a lighter tail, name its family, such as lognormal."
                 ) from None
             warnings.warn(f"the usual choice, {choice}, was passed over. {error}", FitWarning, stacklevel=2)
-    message = "with so little to fit, its law is that of the data, and no loss exceeds the largest one seen."
+    message = "no curve suits so few different values, so its law is the empirical one, with no tail."
     warnings.warn(message, FitWarning, stacklevel=2)
     return Selection.read(LAST_RESORT).fit(values)
 

@@ -133,3 +133,16 @@ def test_a_tilt_shifts_the_cumulants(spec):
 def test_refusals(spec, message):
     with pytest.raises(InputError, match=message):
         Marginal.create(spec)
+
+
+def test_a_compound_of_claims_with_atoms_off_any_lattice():
+    law = Marginal.create(f"compound(poisson(0.1), empirical([{np.pi}]))")
+    counts, t = stats.poisson(0.1), np.array([0.5, 1.5, 2.5])
+    assert law.sf(np.pi * t) == pytest.approx(counts.sf(t), rel=1e-6)
+    exact = np.maximum(np.arange(30) - t[:, None], 0) @ counts.pmf(np.arange(30))
+    assert law.stop_loss(np.pi * t) == pytest.approx(np.pi * exact, rel=1e-6)
+
+
+def test_added_zeros_do_not_move_a_level_off_its_step():
+    law, counts = Marginal.create("zero_inflated(0.18, poisson(0.1))"), np.arange(5.0)
+    assert law.quantile(law.cdf(counts)).tolist() == counts.tolist()

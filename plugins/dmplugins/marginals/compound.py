@@ -70,7 +70,7 @@ class Compound(Marginal):
     def sf(self, x: Array) -> Array:
         curve = self._curve
         if self.span:
-            steps = np.clip(np.floor(x / self.span + 1e-9), 0, len(curve.knots))
+            steps = np.clip(np.floor(x / self.span * (1 + 1e-14)), 0, len(curve.knots))
             inside = np.append(curve.survival, 0)[steps.astype(np.intp)]
         else:
             log_knots, hazards = self._logs

@@ -17,7 +17,7 @@ Thinning = Callable[[Complex], Complex]
 _TILT = 22.0
 _RATIO = 8  # between the steps of successive lattices
 _POINTS, _MOST_POINTS = 2**12, 2**20
-_TARGET = 3e-7
+_TARGET, _OVERSHOOT = 3e-7, 1e-8
 _DEEPEST, _SHALLOWEST = 1e-17, 1e-9
 
 
@@ -95,7 +95,6 @@ def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: f
         lattices = [sum_survival(claims.reshape(-1, k).mean(axis=1), at_least_one) for k in (1, 2, 4)]
         fine, coarse = _extrapolated(*lattices[:2]), _extrapolated(*lattices[1:])
         knots = step * (np.arange(len(fine)) + 0.5)
-        limited = step * (np.cumsum(fine) - fine / 2)
         used = slice(len(fine) // _RATIO, None)
         # `fine` holds means over steps; the value at a step's middle differs by its curvature.
         curvature = np.pad(np.diff(fine, 2), 1, mode="edge")
@@ -106,8 +105,12 @@ def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: f
         # A fall within a few steps, as a large count gives, has no relevant knots to show an error.
         steep = np.abs(np.diff(fine[used])).max() > 0.02 * positive
         if (accuracy <= _TARGET and not steep) or points >= _MOST_POINTS:
-            limited -= step * np.gradient(fine) / 8
-            return Curve(knots[used], (fine - curvature / 24)[used], limited[used], accuracy)
+            survival = fine - curvature / 24
+            # The corrections overshoot at a jump, which an atom of the claims causes; the lattice does not.
+            if np.diff(survival[used]).max() > _OVERSHOOT * positive:
+                survival = fine = lattices[0]
+            limited = step * (np.cumsum(fine) - fine / 2 - np.gradient(fine) / 8)
+            return Curve(knots[used], survival[used], limited[used], accuracy)
         points = min(_MOST_POINTS, points * (4 if steep or accuracy > 4 * _TARGET else 2))
 
 

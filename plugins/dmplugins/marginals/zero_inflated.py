@@ -26,8 +26,10 @@ class ZeroInflated(Marginal):
     def quantile(self, u: Array) -> Array:
         negative, x = u <= self._negative, np.zeros(np.shape(u))
         other = negative | (u > self._negative + self.probability)
-        levels = np.where(negative, u, u - self.probability)[other] / self._rest
-        x[other] = self.of.quantile(np.minimum(levels, 1 - 2.0**-53))
+        # Rounding must not lift a level that falls exactly on a step of the other law.
+        slack = 0.0 if self._smooth else 2.0**-51
+        levels = np.where(negative, u, u - self.probability)[other] - slack * u[other]
+        x[other] = self.of.quantile(np.clip(levels / self._rest, 1e-300, 1 - 2.0**-53))
         return x
 
     def isf(self, s: Array) -> Array:
@@ -76,7 +78,7 @@ class ZeroInflated(Marginal):
 
     @property
     def continuous(self) -> bool:
-        return self.probability == 0 and self.of.continuous
+        return self.probability == 0 and self._smooth
 
     @property
     def span(self) -> float | None:
@@ -89,6 +91,10 @@ class ZeroInflated(Marginal):
     @property
     def _rest(self) -> float:
         return 1 - self.probability
+
+    @cached_property
+    def _smooth(self) -> bool:
+        return self.of.continuous
 
     @cached_property
     def _negative(self) -> float:
