@@ -105,7 +105,7 @@ def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: f
         # A fall within a few steps, as a large count gives, has no relevant knots to show an error.
         steep = np.abs(np.diff(fine[used])).max() > 0.02 * positive
         if (accuracy <= _TARGET and not steep) or points >= _MOST_POINTS:
-            survival = fine - curvature / 24
+            survival: Array = fine - curvature / 24
             # The corrections overshoot at a jump, which an atom of the claims causes; the lattice does not.
             if np.diff(survival[used]).max() > _OVERSHOOT * positive:
                 survival = fine = lattices[0]
