@@ -73,9 +73,8 @@ def read(problem: Problem, assessment: Assessment, comonotone: Estimate | None =
         room = np.inf
         if comonotone is not None and "convex" in problem.measure.laws:
             room = max(comonotone.value + 2 * comonotone.stderr - value, 0)
-        unseen = _unseen(problem, assessment, room)
-        hidden = max(unseen - abs(assessment.bias), 0)
-        doubt = _FEW_SAMPLES.format(unseen) if unseen > assessment.sampling else None
+        hidden = _unseen(problem, assessment, room)
+        doubt = _FEW_SAMPLES.format(hidden) if hidden > assessment.sampling / 2 else None
         high = max(high, min(high + 2 * hidden, value + room))
     material = float(np.hypot(assessment.stderr, hidden)) > target
     return Reading(assessment, (low, high), hidden, doubt if material else None, target)
@@ -116,10 +115,17 @@ def _unseen(problem: Problem, assessment: Assessment, room: float) -> float:
     """What the losses beyond the sample would add, from how fast the value settles as more tail is let in."""
     losses, masses = assessment.cells.mixture(assessment.solution.weights)
     rarest = min(1 / mixture_rows(problem, assessment), float(np.median(masses[np.argsort(losses)[-8:]])))
-    cuts = [weighted_quantile(losses, masses, max(1 - rarest * _RATIO**k, 0.25)) for k in (3, 2, 1)]
-    inner, outer = np.diff([problem.measure.value(np.minimum(losses, cut), masses) for cut in cuts])
-    if min(inner, outer) <= 1e-12 * abs(assessment.value) or cuts[-1] == losses.max():
-        return 0.0
-    fall = min(outer / inner, _SLOWEST)
-    unseen = float(outer * fall**2 / (1 - fall))
-    return room / 2 if room < np.inf and (fall == _SLOWEST or unseen > room / 2) else unseen
+    order = np.argsort(losses)
+    losses, masses, found = losses[order], masses[order], 0.0
+    # A sample that falls short in its top few losses also suggests too small a rest, so look from further in.
+    for rows in (8, 32):
+        levels = [max(1 - rarest * rows * _RATIO**k, 0.25) for k in (2, 1, 0)]
+        cuts = [weighted_quantile(losses, masses, level) for level in levels]
+        inner, outer = np.diff([problem.measure.value(np.minimum(losses, cut), masses) for cut in cuts])
+        if cuts[-1] == losses[-1] or (rows > 8 and levels[0] == 0.25):
+            break
+        if min(inner, outer) > 1e-12 * abs(assessment.value):
+            fall = min(outer / inner, _SLOWEST)
+            rest = float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall))
+            found = max(found, room if fall == _SLOWEST and room < np.inf else rest)
+    return min(found, room / 2)
