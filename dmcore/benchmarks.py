@@ -73,9 +73,9 @@ def comonotone_value(measure: RiskMeasure, law: ComonotoneSum) -> Estimate:
     means, masses = law.means(z), strata(z)
     value = measure.value(means, masses)
     # Strata twice as wide show the quadrature's error, and a shorter reach that of the tail's continuation.
-    pairs = np.arange(0, len(masses), 2)
-    merged = np.add.reduceat(masses, pairs)
-    wide = measure.value(np.add.reduceat(means * masses, pairs) / merged, merged)
+    pairings = np.arange(0, len(masses), 2), np.append(0, np.arange(1, len(masses), 2))
+    merged = [np.add.reduceat([means * masses, masses], starts, axis=1) for starts in pairings]
+    wide = max((measure.value(sums / mass, mass) for sums, mass in merged), key=lambda v: abs(v - value))
     end = int(np.searchsorted(z, 0.75 * law.depth))
     short = measure.value(np.append(means[: end + 1], law.mean_beyond(z[end])), strata(z[: end + 1]))
     if not np.isfinite([value, wide, short]).all():

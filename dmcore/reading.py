@@ -14,7 +14,7 @@ from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import REPLICATES
 
 _RATIO = 8.0  # between the survival levels at which the tail is cut off
-_SLOWEST = 0.9  # fall in the value that each further such step adds; beyond it the sample shows no end
+_SLOWEST = 0.65  # ratio of what two such steps add to the value; from it on, the sample shows no end
 
 _FEW_SAMPLES = (
     "The estimate rests on the few largest samples, and the tail beyond them may add {:.2g} or more. "
@@ -117,6 +117,7 @@ def _unseen(problem: Problem, assessment: Assessment, room: float) -> float:
     rarest = min(1 / mixture_rows(problem, assessment), float(np.median(masses[np.argsort(losses)[-8:]])))
     order = np.argsort(losses)
     losses, masses, found = losses[order], masses[order], 0.0
+    falls = []
     # A sample that falls short in its top few losses also suggests too small a rest, so look from further in.
     for rows in (8, 32):
         levels = [max(1 - rarest * rows * _RATIO**k, 0.25) for k in (2, 1, 0)]
@@ -125,7 +126,7 @@ def _unseen(problem: Problem, assessment: Assessment, room: float) -> float:
         if cuts[-1] == losses[-1] or (rows > 8 and levels[0] == 0.25):
             break
         if min(inner, outer) > 1e-12 * abs(assessment.value):
-            fall = min(outer / inner, _SLOWEST)
-            rest = float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall))
-            found = max(found, room if fall == _SLOWEST and room < np.inf else rest)
-    return min(found, room / 2)
+            falls.append(fall := min(outer / inner, 0.9))
+            found = max(found, float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall)))
+    endless = min(falls, default=0) >= _SLOWEST
+    return room / 2 if endless and room < np.inf else min(found, room / 2)

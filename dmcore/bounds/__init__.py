@@ -4,10 +4,14 @@ Each is a bracket whose ends are both proved: a copula from the rearrangement al
 end, and an inequality that holds for every copula gives the outer one.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from dmcore.arrays import Array
 from dmcore.benchmarks import comonotone_value
-from dmcore.bounds.convex import Strata
+from dmcore.bounds.convex import Strata, countermonotone
 from dmcore.bounds.quantile import best_var, worst_var
 from dmcore.comonotone import ComonotoneSum
 from dmcore.errors import InputError
@@ -41,40 +45,42 @@ def bounds(model: Model, seed: int) -> Bounds:
     law = ComonotoneSum.of_parts(model.marginals, parts)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
     rows = int(np.clip(_ENTRIES // model.dim, _FEWEST_ROWS, _MOST_ROWS))
-    comonotone = float(law.quantile(np.array([level]))[0])
-    ceiling = comonotone + law.excess(level) / (1 - level)
-    if model.dim == 1:
-        var = Extremes(worst=_between(comonotone, comonotone), best=_between(comonotone, comonotone))
-    else:
-        attained, proved = worst_var(law, level, rows, rng)
-        worst = _between(max(attained, comonotone), min(proved, ceiling))
-        attained, proved = best_var(law, level, rows, rng)
-        var = Extremes(worst=worst, best=_between(proved, min(attained, comonotone)))
+    ceiling = float(law.quantile(np.array([level]))[0]) + law.excess(level) / (1 - level)
+    var = _var_extremes(law, level, ceiling, rows, rng)
     if ceiling == np.inf and measure.is_quantile:
         return Bounds(worst=var.worst, best=var.best, level=level, var=var)
 
     strata = Strata(law, rows)
-    samples = strata.least_spread(), strata.rearranged(rng)
+    above, below = strata.rearranged(rng), [strata.least_spread()]
+    if model.dim == 2:
+        below.append(countermonotone(law, rows))
 
-    def extremes(worst: Estimate, low: float, high: float) -> Extremes:
-        top = _between(worst.value - 2 * worst.stderr, worst.value + 2 * worst.stderr)
-        return Extremes(worst=top, best=_between(min(low, top.low), min(high, top.high)))
+    def convex(value: Callable[[Array, Array], float], comonotone: Estimate) -> Extremes:
+        worst = _between(*(comonotone.value + side * 2 * comonotone.stderr for side in (-1, 1)))
+        low = max(value(*sample) for sample in below)
+        return Extremes(worst=worst, best=_between(min(low, worst.low), min(value(*above), worst.high)))
 
-    def avar(losses: np.ndarray, masses: np.ndarray) -> float:
-        u = weighted_quantile(losses, masses, level)
-        return u + float(masses @ np.maximum(losses - u, 0)) / (1 - level)
+    avar = convex(partial(_avar, level), Estimate(value=ceiling, stderr=0)) if ceiling < np.inf else None
+    own = var if measure.is_quantile else convex(measure.value, comonotone_value(measure, law))
+    return Bounds(worst=own.worst, best=own.best, level=level, var=var, avar=avar)
 
-    tail = (
-        extremes(Estimate(value=ceiling, stderr=0), *(avar(*s) for s in samples))
-        if ceiling < np.inf
-        else None
-    )
-    own = (
-        var
-        if measure.is_quantile
-        else extremes(comonotone_value(measure, law), *(measure.value(*s) for s in samples))
-    )
-    return Bounds(worst=own.worst, best=own.best, level=level, var=var, avar=tail)
+
+def _var_extremes(
+    law: ComonotoneSum, level: float, ceiling: float, rows: int, rng: np.random.Generator
+) -> Extremes:
+    """The comonotone VaR is attained too, and no VaR exceeds the comonotone AV@R, `ceiling`."""
+    comonotone = float(law.quantile(np.array([level]))[0])
+    if len(law.marginals) == 1:
+        return Extremes(worst=_between(comonotone, comonotone), best=_between(comonotone, comonotone))
+    attained, proved = worst_var(law, level, rows, rng)
+    worst = _between(max(attained, comonotone), min(proved, ceiling))
+    attained, proved = best_var(law, level, rows, rng)
+    return Extremes(worst=worst, best=_between(proved, min(attained, comonotone)))
+
+
+def _avar(level: float, losses: Array, masses: Array) -> float:
+    u = weighted_quantile(losses, masses, level)
+    return u + float(masses @ np.maximum(losses - u, 0)) / (1 - level)
 
 
 def _between(low: float, high: float) -> Bracket:

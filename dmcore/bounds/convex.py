@@ -104,6 +104,15 @@ class _Tails:
         return np.array([self.knots[np.searchsorted(-v, -t, side="right")] for t, v in pairs])
 
 
+def countermonotone(law: ComonotoneSum, rows: int) -> tuple[Array, Array]:
+    """The means by stratum of two opposed risks, whose sum is the least of all in convex order."""
+    half = logit(np.arange(rows // 2 + 1, rows) / rows)
+    half = np.append(half, np.arange(half[-1] + _STEP, 25, _STEP))
+    z = np.concatenate([-half[::-1], [0], half])
+    first, second = law.singles()
+    return first.means(z) + second.means(z)[::-1], strata(z)
+
+
 def _describe(law: ComonotoneSum, z: Array) -> Array:
     """The least value, the mean and the largest value in each stratum. The two outermost count as points."""
     edges, means = law.at(z), law.means(z)

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import dmcore
+from dmcore import InputError, Model
+from support import close_to, dmrisk, example
+
+MEANS, SDS = np.array([1.0, -2, 3]), np.array([1.0, 2, 0.5])
+CORRELATION = np.array([[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]])
+
+
+def allocated(model, **options):
+    result = dmcore.run(model, allocate=True, benchmarks=False, **options)
+    assert sum(part.value for part in result.allocation.values()) == pytest.approx(result.value, rel=1e-12)
+    return result
+
+
+@pytest.mark.parametrize("weights", [[1, 1, 1], [2, -1, 0]])
+@pytest.mark.parametrize(
+    ("spec", "loading"),
+    [
+        ("avar(0.99)", lambda sd: sd * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01),
+        ("var(0.995)", lambda sd: sd * stats.norm.ppf(0.995)),
+        ("entropic(0.2)", lambda sd: 0.1 * sd**2),
+        ("spectral(wang, 0.5)", lambda sd: 0.5 * sd),
+    ],
+)
+def test_normal_risks_match_the_closed_form(spec, loading, weights):
+    model = Model(
+        risks=[f"normal({mean}, {sd})" for mean, sd in zip(MEANS, SDS, strict=True)],
+        center={"type": "gaussian", "correlation": CORRELATION},
+        aggregation=f"sum({weights})",
+        measure=spec,
+    )
+    means, sds = MEANS * weights, SDS * weights
+    covariances = sds * (CORRELATION @ sds)
+    truth = means + covariances / covariances.sum() * loading(np.sqrt(covariances.sum()))
+    result = allocated(model, max_samples=2**20)
+    for part, value, mean, sd in zip(result.allocation.values(), truth, means, sds, strict=True):
+        assert close_to(part, value, 1e-12) and part.stderr < 0.01 * result.value
+        assert close_to(part.standalone, mean + loading(abs(sd)), 1e-6)
+
+
+@pytest.mark.parametrize("spec", ["avar(0.95)", "var(0.95)", "expectile(0.9)", "spectral(dual_power, 5)"])
+def test_atoms_are_split_fairly(spec):
+    # Given their sum, Poisson counts are binomial, so each takes the share of its mean.
+    result = allocated(Model(risks=["poisson(1)", "poisson(3)"], center="independence", measure=spec))
+    assert close_to(result.allocation["X1"], result.value / 4)
+    assert result.allocation["X1"].stderr < 2e-3 * result.value
+
+
+def test_the_worst_case_against_plain_sampling():
+    model = example("inverse-gaussian").replace(aggregation="excess_of_loss([1, 0.5], [8, unlimited])")
+    result = allocated(model)
+    x = dmcore.sample(model, 200_000, weights=result.weights, seed=1)
+    parts = np.clip(x - [1, 0.5], 0, [8, np.inf])
+    tail = parts[parts.sum(axis=1) > result.quantile]
+    for part, column in zip(result.allocation.values(), tail.T, strict=True):
+        assert close_to(part, column.mean(), 4 * stats.sem(column))
+
+
+def test_risks_with_no_variance_get_small_honest_errors():
+    model = Model(risks=["gpd(0.8, 1)"] * 2, center="gumbel(1.5)", measure="avar(0.95)")
+    results = [allocated(model, samples=2**13, seed=seed) for seed in range(12)]
+    scores = [(r.allocation["X1"].value - r.value / 2) / r.allocation["X1"].stderr for r in results]
+    assert np.sqrt(np.mean(np.square(scores))) < 2
+    assert all(r.allocation["X1"].stderr < 0.005 * r.value for r in results)
+
+
+def test_workers_do_not_change_the_allocation():
+    one, three = (allocated(example("inverse-gaussian"), workers=n).allocation for n in (1, 3))
+    assert one == three
+
+
+def test_a_loss_that_is_always_zero():
+    model = Model(
+        risks=["gpd(-1, 1)"] * 2, center="independence", aggregation="excess_of_loss(5)", measure="var(0.9)"
+    )
+    assert [part.value for part in allocated(model, bounds=True).allocation.values()] == [0, 0]
+
+
+@pytest.mark.parametrize("request_", ["allocate", "bounds"])
+def test_what_cannot_work_is_refused_before_sampling(request_):
+    steps = []
+    with pytest.raises(InputError, match="sum of one part"):
+        dmcore.run(
+            example("inverse-gaussian").replace(aggregation="max"), progress=steps.append, **{request_: True}
+        )
+    outcome = dmrisk("run", "example:inverse-gaussian", "--aggregation", "stop_loss(3)", f"--{request_}")
+    assert not steps and outcome.code == 2 and f"--{request_} needs" in outcome.err
