@@ -15,9 +15,10 @@ from dmcore.simulation.source import REPLICATES
 
 _RATIO = 8.0  # between the survival levels at which the tail is cut off
 _SLOWEST = 0.65  # ratio of what two such steps add to the value; from it on, the sample shows no end
+_MOST_CARRIED = 0.25  # nor does it once its eight largest losses carry this much of the measure's weight
 
 _FEW_SAMPLES = (
-    "The estimate rests on the few largest samples, and the tail beyond them may add {:.2g} or more. "
+    "The estimate rests on the few largest samples, and losses beyond them may add much. "
     "The error allows for that, but is itself uncertain."
 )
 _JUMP = (
@@ -73,8 +74,8 @@ def read(problem: Problem, assessment: Assessment, comonotone: Estimate | None =
         room = np.inf
         if comonotone is not None and "convex" in problem.measure.laws:
             room = max(comonotone.value + 2 * comonotone.stderr - value, 0)
-        hidden = _unseen(problem, assessment, room)
-        doubt = _FEW_SAMPLES.format(hidden) if hidden > assessment.sampling / 2 else None
+        hidden, doubtful = _unseen(problem, assessment, room)
+        doubt = _FEW_SAMPLES if doubtful else None
         high = max(high, min(high + 2 * hidden, value + room))
     material = float(np.hypot(assessment.stderr, hidden)) > target
     return Reading(assessment, (low, high), hidden, doubt if material else None, target)
@@ -111,22 +112,31 @@ def _quantile_range(problem: Problem, assessment: Assessment) -> tuple[float, fl
     return ends[0], ends[1]
 
 
-def _unseen(problem: Problem, assessment: Assessment, room: float) -> float:
-    """What the losses beyond the sample would add, from how fast the value settles as more tail is let in."""
+def _unseen(problem: Problem, assessment: Assessment, room: float) -> tuple[float, bool]:
+    """What the losses beyond the sample would add, and whether the sample is far from showing all of it.
+
+    Both follow from how fast the value settles as more and more of the tail is let in.
+    """
     losses, masses = assessment.cells.mixture(assessment.solution.weights)
-    rarest = min(1 / mixture_rows(problem, assessment), float(np.median(masses[np.argsort(losses)[-8:]])))
-    order = np.argsort(losses)
-    losses, masses, found = losses[order], masses[order], 0.0
-    falls = []
+    order, measure = np.argsort(losses), problem.measure
+    losses, masses = losses[order], masses[order]
+    rarest = min(1 / mixture_rows(problem, assessment), float(np.median(masses[-8:])))
+    falls: list[float] = []
+    rest = carried = 0.0
     # A sample that falls short in its top few losses also suggests too small a rest, so look from further in.
     for rows in (8, 32):
         levels = [max(1 - rarest * rows * _RATIO**k, 0.25) for k in (2, 1, 0)]
         cuts = [weighted_quantile(losses, masses, level) for level in levels]
-        inner, outer = np.diff([problem.measure.value(np.minimum(losses, cut), masses) for cut in cuts])
-        if cuts[-1] == losses[-1] or (rows > 8 and levels[0] == 0.25):
+        if cuts[-1] == losses[-1] or (falls and levels[0] == 0.25):
             break
+        values = [measure.value(np.minimum(losses, cut), masses) for cut in cuts]
+        inner, outer = np.diff(values)
+        if not carried and (nudge := 1e-3 * (cuts[-1] - cuts[0])):
+            nudged = np.minimum(losses, cuts[-1]) + nudge * (losses > cuts[-1])
+            carried = (measure.value(nudged, masses) - values[-1]) / nudge
         if min(inner, outer) > 1e-12 * abs(assessment.value):
             falls.append(fall := min(outer / inner, 0.9))
-            found = max(found, float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall)))
-    endless = min(falls, default=0) >= _SLOWEST
-    return room / 2 if endless and room < np.inf else min(found, room / 2)
+            rest = max(rest, float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall)))
+    endless = bool(min(falls, default=0) >= _SLOWEST or carried > _MOST_CARRIED)
+    rest = room / 2 if endless and room < np.inf else min(rest, room / 2)
+    return rest, endless or rest > assessment.sampling / 2

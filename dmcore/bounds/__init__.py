@@ -22,7 +22,8 @@ from dmcore.result import Bounds, Bracket, Estimate, Extremes
 
 __all__ = ["bounds", "check_bounds"]
 
-_ENTRIES, _FEWEST_ROWS, _MOST_ROWS = 2**18, 2**10, 2**14
+_ENTRIES, _MOST_ENTRIES = 2**18, 2**22
+_FEWEST_ROWS, _MOST_ROWS = 2**10, 2**14
 
 
 def check_bounds(model: Model) -> None:
@@ -44,7 +45,9 @@ def bounds(model: Model, seed: int) -> Bounds:
     assert parts is not None
     law = ComonotoneSum.of_parts(model.marginals, parts)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
-    rows = int(np.clip(_ENTRIES // model.dim, _FEWEST_ROWS, _MOST_ROWS))
+    # Many risks need many rows, or their largest values have to share one.
+    wanted = max(_ENTRIES // model.dim, min(8 * model.dim, _MOST_ENTRIES // model.dim))
+    rows = int(np.clip(wanted, _FEWEST_ROWS, _MOST_ROWS))
     ceiling = float(law.quantile(np.array([level]))[0]) + law.excess(level) / (1 - level)
     var = _var_extremes(law, level, ceiling, rows, rng)
     if ceiling == np.inf and measure.is_quantile:
@@ -85,4 +88,4 @@ def _avar(level: float, losses: Array, masses: Array) -> float:
 
 def _between(low: float, high: float) -> Bracket:
     """Where a bound is sharp, rounding may swap its ends."""
-    return Bracket(low=min(low, high), high=max(low, high))
+    return Bracket(low=min(low, high) + 0.0, high=max(low, high) + 0.0)

@@ -43,6 +43,10 @@ def test_a_hedge():
     assert close_to(result.benchmarks["comonotone"], avar(stats.norm(5.5, 1).isf))
 
 
+def test_a_perfect_hedge_of_a_heavy_tail_has_no_risk():
+    assert run(["gpd(0.6, 1)"] * 2, "sum([1, -1])", center="comonotone").value == 0
+
+
 @pytest.mark.parametrize("limit", [None, 3])
 def test_stop_loss(limit):
     result = run(["gpd(0, 1)"] * 3, {"type": "stop_loss", "retention": 4, "limit": limit})

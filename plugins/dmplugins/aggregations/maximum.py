@@ -13,6 +13,6 @@ class Max(Aggregation):
     def increasing(self, dim: int) -> bool:
         return True
 
-    def control(self, dim: int) -> Sum:
-        # Far out, one risk at a time makes both the maximum and the sum.
-        return Sum()
+    def control(self, dim: int) -> Sum | None:
+        # The sum overshoots by all risks but the largest. If many are large at once, that adds to the error.
+        return Sum() if dim <= 3 else None

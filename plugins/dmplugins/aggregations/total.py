@@ -24,8 +24,3 @@ class Sum(Aggregation):
 
     def terms(self, dim: int) -> list[Layer] | None:
         return self.parts(dim) if self.weights is None or np.min(self.weights) >= 0 else None
-
-    def control(self, dim: int) -> "Sum | None":
-        if self.weights is None or np.min(self.weights) >= 0:
-            return self
-        return self.replace(weights=np.maximum(self.weights, 0)) if np.max(self.weights) > 0 else None
