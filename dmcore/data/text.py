@@ -26,7 +26,7 @@ def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
     if control := re.search(r"[\x00-\x08]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise account.error(
-            f"Line {line} has the control character 0x{ord(control[0]):02x}, which text has not. "
+            f"Line {line} has the control character 0x{ord(control[0]):02x}. "
             "Remove it, save the data as CSV or xlsx, or name the file's --encoding."
         )
     if re.match(r"\s*(?:<[?!a-zA-Z][^\n,;]*>|\{\s*\"|\[\s*[\[{]|[\[{]\n)", text[:1000]):
