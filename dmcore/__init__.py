@@ -1,5 +1,7 @@
 """Worst-case risk aggregation by the distorted mix method of Kim and Weber (2021)."""
 
+from typing import TYPE_CHECKING, Any
+
 from dmcore.arrays import Array
 from dmcore.cells import Cells
 from dmcore.comonotone import ComonotoneSum
@@ -26,10 +28,15 @@ from dmcore.record import Record
 from dmcore.registry import hookimpl
 from dmcore.result import Result
 from dmcore.runner import run, sample
+from dmcore.sweeps import Sweep, sweep
+
+if TYPE_CHECKING:
+    from dmcore.calibration import Calibration, fit
 
 __all__ = [
     "Aggregation",
     "Array",
+    "Calibration",
     "Cells",
     "CertaintyEquivalent",
     "Comonotone",
@@ -55,9 +62,21 @@ __all__ = [
     "RiskMeasure",
     "Solution",
     "Solver",
+    "Sweep",
+    "fit",
     "hookimpl",
     "read_text",
     "run",
     "sample",
     "suggest",
+    "sweep",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Fitting and the data readers load on first use, so that a run does not wait for them."""
+    if name in ("Calibration", "fit"):
+        from dmcore import calibration
+
+        return getattr(calibration, name)
+    raise AttributeError(f"module 'dmcore' has no attribute {name!r}")

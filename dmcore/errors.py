@@ -52,13 +52,16 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = sorted(choices)
     if not known:
         return "There are none to choose from."
-    nearest = get_close_matches(word[:100].lower(), known, n=1, cutoff=0.55)
+    folded = {choice.lower(): choice for choice in known}
+    nearest = [folded[match] for match in get_close_matches(word[:100].lower(), folded, n=1, cutoff=0.55)]
     listing = ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")
     return (f"Did you mean '{nearest[0]}'? " if nearest else "") + f"Choose from: {listing}."
 
 
 def brief(value: object) -> str:
     """A value as a message shows it: quoted if text, and cut if long."""
+    if value is None:
+        return "empty"
     try:
         text = repr(list(value) if isinstance(value, tuple) else value)
     except (ValueError, RecursionError):  # an integer or a nesting too large to print

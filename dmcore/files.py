@@ -7,6 +7,7 @@ import re
 import secrets
 import stat
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from dmcore import limits
-from dmcore.errors import DmriskError, InputError
+from dmcore.errors import DmriskError, InputError, brief
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -68,21 +69,32 @@ def read_text(path: PathLike) -> str:
 
 
 def read_document(path: PathLike) -> dict[str, Any]:
-    """A TOML or JSON file as a table. A JSON document starts with a brace, which TOML cannot."""
+    """A TOML or JSON file as a table. It is JSON if its name says so or it starts with a brace."""
     text = read_text(path)
-    is_json = text.lstrip().startswith("{")
+    is_json = text.lstrip().startswith("{") or str(path).lower().endswith(".json")
     if not text.strip():
         raise InputError("The file is empty. `dmrisk examples` shows models to start from.").within(path)
     try:
         # tomllib needs time and memory quadratic in the depth of a dotted key.
         if not is_json and _LONG_KEY.search(text):
             raise RecursionError
-        return json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise InputError(f"This is not valid {'JSON' if is_json else 'TOML'}: {reason}.").within(
-            path
-        ) from None
+        reason = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
+        message = f"This is not valid {'JSON' if is_json else 'TOML'}: {reason}.{_culprit(text, reason)}"
+        raise InputError(message).within(path) from None
+    if not isinstance(document, dict):
+        raise InputError(f"The file holds {brief(document)}, but must hold keys and values.").within(path)
+    return document
+
+
+def _culprit(text: str, reason: str) -> str:
+    """Name the character that a parser stopped at, if it is one that a word processor puts in."""
+    place = re.search(r"line (\d+),? column (\d+)", reason)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if found.isascii():
+        return ""
+    return f" There it has a {unicodedata.name(found, 'special character').lower()}; type it again plainly."
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

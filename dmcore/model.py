@@ -221,8 +221,8 @@ def check_format(found: object, what: str) -> None:
             f"is {brief(found)}, but this release reads {what} files up to format {FORMAT}. Upgrade dmrisk.",
             "format",
         )
-    if type(found) is not int or found != FORMAT:
-        raise InputError(f"is {brief(found)}, but it must be {FORMAT}.", "format")
+    if isinstance(found, bool) or found != FORMAT:
+        raise InputError(f"is {brief(found)}, but it must be the number {FORMAT}.", "format")
 
 
 def _as_risk(item: Any, default_name: str) -> Any:

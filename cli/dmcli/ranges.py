@@ -4,7 +4,7 @@ from decimal import Decimal, DecimalException
 from math import isfinite
 
 from dmcore.errors import InputError, brief
-from dmcore.sweep import MOST_VALUES
+from dmcore.sweeps import MOST_VALUES
 
 _DEFAULT_STEPS = 10
 _FORMS = "Write it like level=0.95,0.99 or gumbel.theta=1:3:0.5 (from:to:step)."

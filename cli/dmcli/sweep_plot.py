@@ -9,7 +9,7 @@ from typing import Any
 from dmcore import InputError, narrative
 from dmcore.files import writing
 from dmcore.summary import printable
-from dmcore.sweep import Sweep
+from dmcore.sweeps import Sweep
 
 # Each format without the date that it would hold, so that equal sweeps give equal files.
 _FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}

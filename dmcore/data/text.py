@@ -29,7 +29,7 @@ def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
             f"Line {line} has the control character 0x{ord(control[0]):02x}. "
             "Remove it, save the data as CSV or xlsx, or name the file's --encoding."
         )
-    if re.match(r"\s*(?:<[?!a-zA-Z][^\n,;]*>|\{\s*\"|\[\s*[\[{]|[\[{]\n)", text[:1000]):
+    if re.match(r"\s*(?:<[?!a-zA-Z][^\n,;]*>(?![^\n<]*[,;\t])|\{\s*\"|\[\s*[\[{]|[\[{]\n)", text[:1000]):
         raise account.error("This is HTML, XML or JSON, not a table. Save the data as CSV or xlsx.")
     check_limit(text.count("\n"), grid.ROWS, "rows", account)
     declared = re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text, re.IGNORECASE)

@@ -81,6 +81,11 @@ def test_a_broken_file_exits_2(tmp_path, content):
     assert outcome.code == 2 and "m.toml" in outcome.err
 
 
+def test_a_curly_quote_is_named(tmp_path):
+    (tmp_path / "m.toml").write_text("format = 1\nname = \u201cmine\u201d", encoding="utf-8")
+    assert "left double quotation mark" in dmrisk("check", tmp_path / "m.toml").err
+
+
 def test_sample_writes_scenarios():
     header, *rows = csv.reader(io.StringIO(dmrisk("sample", "example:inverse-gaussian", "-n", 50).out))
     assert header == ["X1", "X2", "total"] and len(rows) == 50

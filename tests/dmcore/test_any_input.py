@@ -9,7 +9,6 @@ from functools import cache
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import example
 
 import dmcore
 from dmcli.assemble import example_path
@@ -17,6 +16,7 @@ from dmcore import InputError, Model, Result
 from dmcore.interfaces import KINDS
 from dmcore.registry import registry
 from dmcore.spec import parse_spec
+from support import example
 
 FAMILIES = [family for kind in KINDS for family in registry().families(kind)]
 NAMES = sorted({family.name for family in FAMILIES})

@@ -6,9 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from support import example
 
 from dmcore import limits
+from support import example
 
 resource = pytest.importorskip("resource", reason="needs POSIX resource limits")
 

@@ -9,7 +9,7 @@ from scipy.stats import norm
 import dmcore
 from dmcore import InputError
 from dmcore.parameters import Parameter
-from dmcore.sweep import sweep
+from dmcore.sweeps import sweep
 from reported import Page, fixed, small
 from support import close_to, example
 

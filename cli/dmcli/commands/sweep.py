@@ -43,7 +43,7 @@ def sweep(
     from dmcli.terminal import progress, warn
     from dmcore import InputError
     from dmcore.files import writing
-    from dmcore.sweep import sweep as run_sweep
+    from dmcore.sweeps import sweep as run_sweep
 
     if len(vary) > 1:
         raise InputError(f"is given {len(vary)} times, but a sweep varies one parameter. Keep one.", "--vary")
