@@ -98,7 +98,14 @@ class Component(Record):
     @classmethod
     def _dispatch(cls, value: Any, handler: Callable[[Any], Self]) -> Self:
         """A field declared as an interface takes any family of that kind."""
-        return cls.create(value) if "kind" in vars(cls) else handler(value)
+        if "kind" not in vars(cls):
+            return handler(value)
+        component = cls.create(value)
+        if not registry().bundled(type(component)):
+            from dmcore.probes import probe
+
+            probe(component)
+        return component
 
     @classmethod
     def _call(cls, table: Mapping[Any, Any]) -> Call:

@@ -2,8 +2,10 @@
 
 import inspect
 import json
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, get_args
 
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from dmcore.component import Component
@@ -53,28 +55,41 @@ def known_kind(kind: str) -> str:
 
 def declaration(family: type[Component]) -> Declaration:
     """Read a class's docstring and fields."""
-    schema, interface = family.model_json_schema(), family.interface()
-    definitions = schema.get("$defs", {})
-    properties = (_resolved(schema, definitions)).get("properties", {})
-    description = inspect.cleandoc(family.__doc__ or "")
-    methods = (name for name in vars(interface) if not name.startswith(("_", "model_")) and name != "name")
+    interface, description = family.interface(), inspect.cleandoc(family.__doc__ or "")
+    methods = {
+        name: member
+        for name, member in vars(interface).items()
+        if not name.startswith("_") and (inspect.isroutine(member) or isinstance(member, property))
+    }
     return Declaration(
         kind=family.kind,
         name=family.name,
         origin=str(registry().origin(family)),
         summary=description.partition("\n\n")[0].replace("\n", " "),
         description=description,
-        parameters=[
-            Parameter(
-                name=key,
-                takes=_takes(properties.get(key, {}), definitions),
-                default=_default(field),
-                description=field.description or "",
-            )
-            for key, field in family.model_fields.items()
-        ],
-        implements=[m for m in methods if inspect.getattr_static(family, m) is not vars(interface)[m]],
+        parameters=list(_parameters(family)),
+        implements=[name for name, own in methods.items() if inspect.getattr_static(family, name) is not own],
     )
+
+
+def _parameters(owner: type[BaseModel], prefix: str = "") -> Iterator[Parameter]:
+    """Each field, followed by the keys of a table that it holds."""
+    schema = owner.model_json_schema(by_alias=False)
+    definitions = schema.get("$defs", {})
+    properties = _resolved(schema, definitions).get("properties", {})
+    for key, field in owner.model_fields.items():
+        takes, meaning = _takes(properties.get(key, {}), definitions), field.description or ""
+        yield Parameter(name=prefix + key, takes=takes, default=_default(field), description=meaning)
+        for table in () if prefix else _tables(field.annotation):
+            yield from _parameters(table, f"{key}.")
+
+
+def _tables(annotation: object) -> Iterator[type[BaseModel]]:
+    if get_args(annotation):
+        for argument in get_args(annotation):
+            yield from _tables(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield from () if issubclass(annotation, Component) else (annotation,)
 
 
 def _resolved(schema: dict[str, Any], definitions: dict[str, Any]) -> dict[str, Any]:
@@ -93,16 +108,20 @@ def _default(field: FieldInfo) -> str | None:
 def _takes(schema: dict[str, Any], definitions: dict[str, Any]) -> str:
     """A field's JSON Schema in words."""
     if "$ref" in schema:
-        title = _resolved(schema, definitions).get("title", "table")
-        return next((kind for kind, interface in KINDS.items() if interface.__name__ == title), title.lower())
+        target = _resolved(schema, definitions)
+        kinds = (kind for kind, interface in KINDS.items() if interface.__name__ == target.get("title"))
+        return next(kinds, None) or _takes(target, definitions)
     if "anyOf" in schema:
         return " or ".join(
             _takes(option, definitions) for option in schema["anyOf"] if option.get("type") != "null"
         )
     if "enum" in schema:
         return " or ".join(map(str, schema["enum"]))
+    if "const" in schema:
+        return str(schema["const"])
+    if "prefixItems" in schema:
+        return f"[{', '.join(_takes(item, definitions) for item in schema['prefixItems'])}]"
     if schema.get("type") == "array":
-        item: dict[str, Any] = schema.get("items") or next(iter(schema.get("prefixItems", [])), {})
-        return f"[{_takes(item, definitions)}, ...]"
-    bounds = " and ".join(f"{sign} {schema[key]:g}" for key, sign in _SIGNS.items() if key in schema)
+        return f"[{_takes(schema.get('items', {}), definitions)}, ...]"
+    bounds = " and ".join(f"{sign} {schema[key]:.10g}" for key, sign in _SIGNS.items() if key in schema)
     return f"{_TYPES.get(schema.get('type', ''), 'value')} {bounds}".strip()

@@ -96,7 +96,7 @@ class Registry:
 
     def add(self, plugin: object, origin: Origin, label: str) -> None:
         """Register one plugin object and take all of its components, or raise and take none."""
-        _check_api(getattr(plugin, "DMCORE_API", PLUGIN_API))
+        _check_api(getattr(plugin, "DMCORE_API", 1))
         others = self._manager.get_plugins()
         if plugin in others:
             return

@@ -96,7 +96,7 @@ class Suite:
     The fields of a `method` tune an algorithm: they stay near their defaults, and fewer examples are run.
     """
 
-    admit: Callable[[Any, int], None] = lambda component, dim: component.check(dim)
+    admit: Callable[[Any, int], object] = lambda component, dim: component.check(dim)
     dims: tuple[int, ...] = ()
     method: bool = False
     laws: list[Law] = field(default_factory=lambda: [Law("round trip through a file", _round_trip)])

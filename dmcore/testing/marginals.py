@@ -17,6 +17,7 @@ suite = Suite(admit=lambda marginal, dim: None, dims=(1,))
 
 _LEVELS = np.unique([*expit(np.linspace(-14, 14, 57)), *np.linspace(0.013, 0.987, 64)])
 _ROUNDING = 1e-9
+_SPACING = 1e-14  # a few dozen floats
 _FLOOR = 2.0**-36
 
 Function = Callable[[Array], Array]
@@ -45,7 +46,8 @@ def _blur(marginal: Marginal, x: Array) -> Array:
 def _atoms(marginal: Marginal, x: Array) -> Mask:
     """Where the cdf jumps. One that is merely steep rises further over a wider step."""
     near, wide = (
-        marginal.cdf(x + h) - marginal.cdf(x - h) for h in (1e-14 * abs(x) + 1e-300, 1e-10 * abs(x) + 1e-200)
+        marginal.cdf(x + h) - marginal.cdf(x - h)
+        for h in (_SPACING * abs(x) + 1e-300, 1e-10 * abs(x) + 1e-200)
     )
     return (near > 1e-5) & (wide - near < 1e-3 * near)
 
@@ -93,7 +95,7 @@ def _(case: Case[Marginal]) -> None:
     x = np.unique(q[_atoms(marginal, q)])
     if not len(x) or marginal.accuracy:
         return
-    p, after = marginal.cdf(x), marginal.cdf(x + _blur(marginal, x))
+    p, after = marginal.cdf(x), marginal.cdf(x + _SPACING * abs(x) + 1e-300)
     evidence = "The cdf is {p} at the atom {x} and {after} just above it, but it must count the atom."
     require_all(after - p < 1e-6, evidence, x=x, p=p, after=after)
     x, p = x[p < 1 - 1e-6], p[p < 1 - 1e-6]
@@ -102,7 +104,7 @@ def _(case: Case[Marginal]) -> None:
         evidence = (
             "The cdf reaches {p} at the atom {x}, but the quantile there is {back}, not the least value."
         )
-        require_all(back <= x + _blur(marginal, x), evidence, p=p, x=x, back=back)
+        require_all(back <= x + 1e-12 * abs(x), evidence, p=p, x=x, back=back)
 
 
 @suite.law("survival forms")
@@ -234,8 +236,9 @@ def _tilt_agrees(marginal: Marginal, w: float, low: float, high: float) -> bool:
         np.unique([*np.linspace(low, high, 17), *np.clip(marginal.quantile(_LEVELS[::4]), low, high)]),
     )
     area += np.exp(w * high - log_mgf) * (_at(marginal.cdf, high) - start)
-    what = f"Tilted by {w:.6g}, the probability from {low:.7g} to {high:.7g}"
-    _require_between(
-        what, float(np.diff(tilted.cdf(ends))[0]), area - error, area + error, _precision(marginal)
-    )
+    if marginal.accuracy:
+        blur = _blur(marginal, ends) * (ends != 0)
+        error += float((tilted.cdf(ends + blur) - tilted.cdf(ends - blur)).sum())
+    what, mass = f"Tilted by {w:.6g}, the probability from {low:.7g} to {high:.7g}", np.diff(tilted.cdf(ends))
+    _require_between(what, float(mass[0]), area - error, area + error, _precision(marginal))
     return True

@@ -90,6 +90,8 @@ class Drawer:
             shared = {key: value for key, value in schema.items() if key not in ("anyOf", "oneOf")}
             options = [option for option in options if option.get("type") != "null"]
             return self._value(shared | self._choice(options), definitions)
+        if self.tuning and schema.get("default", 0) is None and kind != "boolean":
+            raise _Unguessable
         if kind in ("number", "integer"):
             return self._number(schema)
         if kind == "array":
@@ -146,7 +148,7 @@ class Drawer:
 
 
 class _Unguessable(Exception):
-    """Free text, or a table with keys of any name."""
+    """Free text, a table with keys of any name, or a number that a method chooses unless it is set."""
 
 
 _INTERFACES = {interface.__name__: interface for interface in KINDS.values()}

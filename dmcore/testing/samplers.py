@@ -8,14 +8,22 @@ from scipy.special import ndtri
 from dmcore.arrays import Array, Mask
 from dmcore.interfaces import Copula, ImportanceSampler
 from dmcore.testing.laws import Case, Inapplicable, Suite, reproducible, require, require_all, returned
-from dmcore.testing.problems import RISKS, regions
-
-suite = Suite(admit=lambda sampler, dim: sampler.check(regions().model), dims=(RISKS,), method=True)
+from dmcore.testing.problems import RISKS, Known, accepted, regions
 
 _TAILS = np.array([1.0, 0.5, 0.2, 0.05])
 _LATTICE_ERROR = 1e-3
 # With fewer effective draws, a weighted mean is too skewed for a normal interval.
 _FEWEST_EFFECTIVE = 1000
+# A ratio for the loss alone comes from estimated densities, which may be off by this share.
+_BIAS = 0.05
+
+
+def _known(sampler: ImportanceSampler) -> Known:
+    """The same risks and copulas under two measures, of which VaR has no control variate to disturb."""
+    return accepted(sampler, [regions(), regions("var(0.8)")])[0]
+
+
+suite = Suite(admit=lambda sampler, dim: _known(sampler), dims=(RISKS,), method=True)
 
 
 def _cells() -> Iterator[tuple[int, Copula]]:
@@ -28,14 +36,16 @@ def _cells() -> Iterator[tuple[int, Copula]]:
 def _draw(
     case: Case[ImportanceSampler], region: int, copula: Copula, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    model = regions().model.replace(sampler=case.component)
+    model = _known(case.component).model.replace(sampler=case.component)
     x, ratios = case.component.draw(model, region, copula, size, rng)
     return returned("draw", x, (size, RISKS)), returned("draw", ratios, (size,))
 
 
-def _events(x: Array, exact: Array) -> Mask:
-    """Whether each risk, their sum and their minimum pass the exact law's quantiles: (events, rows)."""
-    drawn, known = (np.array([*a.T, a.sum(axis=1), a.min(axis=1)]) for a in (x, exact))
+def _events(x: Array, exact: Array, joint: bool) -> Mask:
+    """Whether the sum, and if `joint` each risk and the least, pass the exact quantiles: (events, rows)."""
+    drawn, known = (
+        np.array([a.sum(axis=1), *a.T, a.min(axis=1)][: None if joint else 1]) for a in (x, exact)
+    )
     limits = np.where(_TAILS[:, None] < 1, np.quantile(known, 1 - _TAILS, axis=1), -np.inf)
     return (drawn > limits[:, :, None]).reshape(-1, len(x))
 
@@ -57,15 +67,18 @@ def _(case: Case[ImportanceSampler]) -> None:
 @suite.law("unbiased", essential=True)
 def _(case: Case[ImportanceSampler]) -> None:
     cells, size, judged = list(_cells()), max(case.size // 4, 2**14), False
+    joint = case.component.joint
     for stream, (region, copula) in enumerate(cells):
         exact = regions().risks(region, copula)
         x, ratios = _draw(case, region, copula, size, case.rng(stream))
-        weighted, chances = _events(x, exact) * ratios, _events(exact, exact).mean(axis=1)
+        weighted, chances = _events(x, exact, joint) * ratios, _events(exact, exact, joint).mean(axis=1)
         estimates, squares = weighted.mean(axis=1), (weighted**2).mean(axis=1)
         is_sound = size * estimates**2 > _FEWEST_EFFECTIVE * squares
         # The margin is half as wide again as the normal one, for the skew that remains.
         z = -1.5 * ndtri(case.alpha / (2 * len(cells) * len(chances)))
-        allowed = z * weighted.std(axis=1) / np.sqrt(size) + _LATTICE_ERROR
+        allowed = (
+            z * weighted.std(axis=1) / np.sqrt(size) + _LATTICE_ERROR + (0 if joint else _BIAS * chances)
+        )
         require_all(
             (np.abs(estimates - chances) <= allowed) | ~is_sound,
             f"For {copula} in region {region}, a probability of {{chance}} comes out as {{estimate}}.",

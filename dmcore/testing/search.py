@@ -50,8 +50,8 @@ class Report:
     laws: Mapping[str, int]
 
     def __str__(self) -> str:
-        held = ", ".join(law for law, count in self.laws.items() if count)
-        unused = ", ".join(law for law, count in self.laws.items() if not count)
+        held = "; ".join(law for law, count in self.laws.items() if count)
+        unused = "; ".join(law for law, count in self.laws.items() if not count)
         examples = f"{self.examples} example{'s' * (self.examples != 1)}"
         return f"The {self.name} {self.kind} passed on {examples}.\nHeld: {held}." + (
             f"\nDid not apply: {unused}." if unused else ""

@@ -24,11 +24,7 @@ def _problems(solver: Solver) -> list[Known]:
     return [known for known in taken if known in wanted] or taken
 
 
-def _admit(solver: Solver, dim: int) -> None:
-    _problems(solver)
-
-
-suite = Suite(admit=_admit, dims=(RISKS,), method=True)
+suite = Suite(admit=lambda solver, dim: _problems(solver), dims=(RISKS,), method=True)
 
 
 def _solve(case: Case[Solver], known: Known) -> tuple[Known, Problem, Solution]:

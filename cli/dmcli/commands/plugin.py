@@ -14,32 +14,17 @@ app = Typer(help="List, describe, write and test components.", no_args_is_help=T
 @app.command("list")
 def list_components(
     kind: Annotated[str | None, Argument(metavar="[KIND]", help="Only this kind, such as copula.")] = None,
+    source: Annotated[
+        str | None, Option("--from", metavar="DISTRIBUTION", help="Only this distribution's components.")
+    ] = None,
+    markdown: Annotated[bool, Option("--markdown", help="Print a reference page of them.")] = False,
     as_json: flags.Json = False,
 ) -> None:
     """List the installed components, and any plugin that failed to load."""
-    from dmcore.declaration import declaration, known_kind
-    from dmcore.interfaces import KINDS
-    from dmcore.registry import PLUGIN_API, registry
-    from dmcore.summary import columns, printable
+    from dmcli.catalogue import Listing
 
-    kinds = list(KINDS) if kind is None else [known_kind(kind)]
-    registry().vet()
-    found = [declaration(family) for each in kinds for family in registry().families(each)]
-    broken = [
-        {"plugin": str(origin), "module": module, "error": why} for origin, module, why in registry().broken
-    ]
-    clashes = [clash for each in kinds for clash in registry().clashes(each).values()]
-    if as_json:
-        components = [entry.to_dict() for entry in found]
-        listing = {"api": PLUGIN_API, "components": components, "broken": broken, "clashes": clashes}
-        print(json.dumps(listing, indent=2))
-        return
-    rows = [[entry.kind, entry.name, entry.origin, entry.summary] for entry in found]
-    print(*columns([["kind", "name", "from", "what it is"], *rows]), sep="\n")
-    for entry in broken:
-        print(printable("broken: {plugin} ({module}): {error}".format(**entry)))
-    for clash in clashes:
-        print("clash:", printable(clash))
+    listing = Listing.of(kind, source)
+    print(json.dumps(listing.to_dict(), indent=2) if as_json else listing.page() if markdown else listing)
 
 
 @app.command()
@@ -49,23 +34,13 @@ def describe(
     as_json: flags.Json = False,
 ) -> None:
     """Show a component's parameters and what it offers."""
+    from dmcli.catalogue import described
     from dmcore.declaration import declaration, known_kind
     from dmcore.registry import registry
-    from dmcore.summary import columns
 
+    registry().vet()
     entry = declaration(registry().find(known_kind(kind), name))
-    if as_json:
-        print(json.dumps(entry.to_dict(), indent=2))
-        return
-    print(f"{entry.kind} {entry.name}, from {entry.origin}\n\n{entry.description}\n")
-    rows = [[p.name, p.takes, p.default or "required", p.description] for p in entry.parameters]
-    print(
-        *columns([["parameter", "takes", "default", "meaning"], *rows])
-        if rows
-        else ["It has no parameters."],
-        sep="\n",
-    )
-    print("\nImplements:", ", ".join(entry.implements))
+    print(json.dumps(entry.to_dict(), indent=2) if as_json else described(entry))
 
 
 @app.command()

@@ -64,7 +64,7 @@ def test_a_model_uses_it_by_name():
 {fields}
     )
     result = dmcore.run(model, samples=4096)
-    assert any(isinstance(component, {family}) for component in model.components())
+    assert '"type": "{name}"' in result.to_json()
     assert result.stderr < 0.1 * result.value
 """
 _MODEL = {

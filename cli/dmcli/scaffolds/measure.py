@@ -2,6 +2,7 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array, CertaintyEquivalent, Component, Level, hookimpl
+from dmcore.numerics import weighted_quantile
 
 DMCORE_API = 1
 
@@ -24,6 +25,10 @@ class Scaffold(CertaintyEquivalent):
 
     def slope(self, excess: Array) -> Array:
         return 1 - self.weight + np.where(excess > 0, self.weight / (1 - self.level), 0.0)
+
+    # Optional. Without it, the u that minimises u + E penalty(S - u) is found by bisection.
+    def threshold(self, losses: Array, probabilities: Array) -> float:
+        return weighted_quantile(losses, probabilities, self.level)
 
 
 @hookimpl

@@ -24,6 +24,7 @@ from dmplugins.marginals.negative_binomial import NegativeBinomial
 from dmplugins.marginals.poisson import Poisson
 from dmplugins.marginals.scipy_stats import Scipy
 from dmplugins.marginals.spliced import Spliced
+from dmplugins.samplers.tilted import Tilted
 
 Draw: TypeAlias = Callable[[Any], Any]
 Table: TypeAlias = dict[str, Any]
@@ -134,7 +135,9 @@ def _per_risk(draw: Draw, dim: int) -> Table:
 
 
 def _compound(draw: Draw, dim: int) -> Table:
-    counts, sizes = [Poisson, NegativeBinomial], [Lognormal, Gpd, InverseGaussian, Poisson, Empirical]
+    # Atoms off the whole numbers need the finest lattices, and several seconds for each example.
+    observed = Empirical(values=draw(st.lists(st.integers(0, 9), min_size=1, max_size=4)))
+    counts, sizes = [Poisson, NegativeBinomial], [Lognormal, Gpd, InverseGaussian, Poisson, observed]
     return {"frequency": draw(st.sampled_from(counts)), "severity": draw(st.sampled_from(sizes))}
 
 
@@ -150,6 +153,11 @@ def _scipy(draw: Draw, dim: int) -> Table:
     return {"distribution": name, "parameters": {k: draw(_tenths(*ends)) for k, ends in _SCIPY[name].items()}}
 
 
+def _tilted(draw: Draw, dim: int) -> Table:
+    tilts, shifts = _tenths(0, 0.8), _tenths(0, 1)
+    return {"tilts": st.none() | tilts | _list(tilts, dim), "shift": st.none() | shifts | _list(shifts, dim)}
+
+
 RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Blocks: _blocks,
     Compound: _compound,
@@ -162,5 +170,6 @@ RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     PiecewiseLinear: _piecewise_linear,
     Scipy: _scipy,
     Spliced: lambda draw, dim: _weighted(draw, "body", 1),
+    Tilted: _tilted,
     Vine: _vine,
 }

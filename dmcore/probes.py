@@ -1,0 +1,38 @@
+"""A first look at a third party's component as it enters a model.
+
+The model's own checks would mistake a NaN for an infinite mean, or trip over a wrong shape with no name.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dmcore.blame import blaming
+from dmcore.component import Component
+from dmcore.interfaces import Distortion, Marginal, RiskMeasure
+
+
+def probe(component: Component) -> None:
+    """Call the methods that need no model; a `PluginError` if one returns NaN or a wrong shape."""
+    u = np.array([0.01, 0.2, 0.5, 0.9, 0.99])
+
+    def tried(method: str, shape: tuple[int, ...], *arguments: Any) -> Any:
+        answer = getattr(component, method)(*(np.copy(a) if np.ndim(a) else a for a in arguments))
+        if answer is None or np.shape(answer) != shape:
+            found = "None" if answer is None else f"shape {np.shape(answer)}"
+            raise component.fault(f"returned {found} from `{method}` in place of shape {shape}")
+        if np.isnan(answer).any():
+            raise component.fault(f"returned NaN from `{method}`")
+        return answer
+
+    with blaming():
+        if isinstance(component, Marginal):
+            x = tried("quantile", u.shape, u)
+            for method in filter(component.offers, ("cdf", "sf", "isf", "stop_loss")):
+                tried(method, u.shape, u if method == "isf" else x)
+        elif isinstance(component, Distortion):
+            for region in np.flatnonzero(component.probabilities()).tolist():
+                for method in filter(component.offers, ("distort", "inverse")):
+                    tried(method, u.shape, u, region, 0)
+        elif isinstance(component, RiskMeasure):
+            tried("value", (), u, np.full(len(u), 1 / len(u)))
