@@ -89,7 +89,7 @@ def _weighted(problem: Problem) -> bool:
 def _missed(worst: Reading, tolerance: float) -> str:
     assessment, target = worst.assessment, tolerance * abs(worst.assessment.value)
     if worst.doubt and worst.hidden > assessment.stderr:
-        cause = ""
+        cause = " More samples would reduce it only slowly."
     elif assessment.irreducible < 0.95 * target or assessment.reducible > assessment.irreducible:
         cause = " The sample budget ran out; raise --max-samples or loosen --rtol."
     elif (assessment.gap or 0) > assessment.numerical:

@@ -26,6 +26,8 @@ from dmcore.schedule import BUDGET, Schedule
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.quantiles import checked_quantile
 
+_WITHIN_REACH = 4  # times the tolerance; a hidden error falls more slowly than 1 / sqrt(samples)
+
 
 def run(
     model: Model | PathLike,
@@ -75,22 +77,31 @@ def _worst_case(context: Context, comonotone: Estimate | None) -> tuple[Problem,
     model, options = context.source.model, context.options
     layout = Layout.of(model)
     # On a block's edge the sample creeps towards VaR too slowly for the whole budget to be of use.
-    budget = BUDGET / 500 if on_block_edge(model.measure, layout) else BUDGET
-    problem, rtol = Problem(context, layout, budget=budget), options.tolerance
+    full = BUDGET / 500 if on_block_edge(model.measure, layout) else BUDGET
+    problem, rtol, budget = Problem(context, layout, budget=full), options.tolerance, full
+    # So it may towards an unseen tail. A part of the budget shows whether the rest could reach it.
+    if problem.sample.plan.control is None and not model.measure.is_quantile and not options.samples:
+        budget = full / 50
+        problem.schedule = Schedule(context.source, layout, options, budget)
     while True:
-        rows, uniform = problem.sample.rows, problem.cells.uniform()
-        if uniform.size:
-            solution = model.chosen_solver.solve(problem)
-        else:
-            solution = problem.refine(lambda cells: Solution(cells.uniform()))
-        worst = read(problem, problem.assess(solution), comonotone)
-        # The schedule knows only the error that the replicates show. A hidden one asks for a tighter aim.
-        within_reach = 0 < worst.hidden < 8 * options.tolerance * abs(worst.assessment.value)
+        rows = problem.sample.rows
+        worst = read(problem, problem.assess(_solve(problem)), comonotone)
         stuck = rtol < options.tolerance and problem.sample.rows == rows
-        if worst.converged or options.samples or stuck or not within_reach:
+        if worst.converged or options.samples or worst.hidden > _WITHIN_REACH * worst.target:
             return problem, worst
-        rtol = max(min(rtol, worst.assessment.stderr / abs(worst.assessment.value)) * 0.7, 1e-12)
+        if budget == full:
+            if stuck or not worst.hidden or not worst.assessment.value:
+                return problem, worst
+            # The schedule knows only the error that replicates show. A hidden one asks for a tighter aim.
+            rtol = max(min(rtol, worst.assessment.stderr / abs(worst.assessment.value)) * 0.7, 1e-12)
+        budget = full
         problem.schedule = Schedule(context.source, layout, options.replace(rtol=rtol), budget)
+
+
+def _solve(problem: Problem) -> Solution:
+    if problem.layout.index.size:
+        return problem.model.chosen_solver.solve(problem)
+    return problem.refine(lambda cells: Solution(cells.uniform()))
 
 
 def _findings(problem: Problem, worst: Reading) -> dict[str, Any]:

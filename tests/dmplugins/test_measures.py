@@ -114,6 +114,14 @@ def test_an_estimate_from_a_few_samples_says_so():
     assert not result.converged and result.interval[0] < 5 < result.interval[1]
 
 
+def test_a_run_that_cannot_reach_the_tolerance_keeps_most_of_its_budget(monkeypatch):
+    monkeypatch.setattr("dmcore.runner.BUDGET", 5e7)
+    slow = run(["gpd(0.3, 1)"] * 2, "spectral(proportional_hazards, 2)")
+    assert not slow.converged and "only slowly" in slow.notes[0] and slow.samples < 5e5
+    bounded = run(["gpd(0, 1)"] * 2, "avar(0.9)", aggregation="stop_loss(4, 3)", rtol=2e-5)
+    assert bounded.converged and bounded.samples > 5e5
+
+
 def test_var_at_a_jump_spans_it():
     level = stats.poisson(5).cdf(9) + 1e-7
     results = [run(["poisson(2)", "poisson(3)"], f"var({level})", samples=2**14, seed=s) for s in range(5)]
