@@ -16,7 +16,7 @@ def kendall_matrix(points: Array) -> Array:
 
     matrix = np.eye(points.shape[1])
     for i, j in zip(*np.triu_indices_from(matrix, 1), strict=True):
-        matrix[i, j] = matrix[j, i] = kendalltau(points[:, i], points[:, j], method="asymptotic").statistic
+        matrix[i, j] = matrix[j, i] = kendalltau(points[:, i], points[:, j]).statistic
     return matrix
 
 

@@ -1,5 +1,6 @@
 """The empirical copula."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -52,18 +53,14 @@ class Empirical(Copula):
         return open_unit((start[row] + width[row] * w[:, 1:]) / len(start))
 
     def cdf(self, u: Array) -> Array:
-        self.check(u.shape[1])
-        start, width = self._boxes
-        return np.array([np.clip((x - start) / width, 0, 1).prod(axis=1).mean() for x in u * len(start)])
+        return np.concatenate([np.clip(x, 0, 1).prod(axis=2).mean(axis=1) for x in self._places(u)])
 
     def logpdf(self, u: Array) -> Array:
         """The density is zero outside the boxes."""
-        self.check(u.shape[1])
-        start, width = self._boxes
-        n = len(start)
-        heights = np.log(n / width).sum(axis=1) - np.log(n)
-        inside = (((start <= x) & (x < start + width)).all(axis=1) for x in np.minimum(u * n, n - 0.5))
-        return np.array([np.logaddexp.reduce(heights[boxes]) for boxes in inside])
+        width = self._boxes[1]
+        heights = np.log(len(width) / width).sum(axis=1) - np.log(len(width))
+        inside = (((x >= 0) & (x < 1)).all(axis=2) for x in self._places(np.minimum(u, 1 - 1e-12)))
+        return np.concatenate([np.logaddexp.reduce(np.where(x, heights, -np.inf), axis=1) for x in inside])
 
     def tau(self, dim: int) -> Array:
         """Two points that share a side are as often discordant as not, which shrinks the sample's tau-b."""
@@ -81,6 +78,13 @@ class Empirical(Copula):
     def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
         u, _ = cls.fit_input(u, method, options)
         return cls(values=_boxes(u)[0] + 1)
+
+    def _places(self, u: Array) -> Iterator[Array]:
+        """For a batch of points at a time, where each lies in each box: from 0 to 1 inside it."""
+        self.check(u.shape[1])
+        start, width = self._boxes
+        for batch in np.array_split(u * len(start), 1 + min(len(u), len(u) * start.size // 2**16)):
+            yield (batch[:, None, :] - start) / width
 
     @cached_property
     def _boxes(self) -> tuple[Array, Array]:

@@ -71,9 +71,27 @@ class Vine(Copula):
         ordered[:, np.array(vine.order[::-1]) - 1] = w
         return open_unit(vine.inverse_rosenblatt(ordered))
 
+    def offers(self, method: str) -> bool:
+        return super().offers(method) and not (method == "logpdf" and any(e.singular for e in self.edges))
+
     def logpdf(self, u: Array) -> Array:
+        """pyvinecopulib takes a point within 1e-10 of a face at that distance.
+
+        Its BB densities overflow sooner, so for such a point the distance grows, to 0.01 at most. If that
+        does not help, a conditional probability is next to 0 or 1, and the density counts as zero.
+        With extreme BB parameters it can also return its floor, -708, in a corner where the density is high.
+        """
         self.check(u.shape[1])
-        return _vinecop(self.edges).logpdf(np.asfortranarray(u)) if len(u) else np.zeros(0)
+        if not self.offers("logpdf"):
+            raise NotImplementedError(f"{self.title()} has no density, as a pair has correlation 1 or -1")
+        logs, rows = np.full(len(u), -np.inf), np.arange(len(u))
+        for margin in np.logspace(-10, -2, 9):
+            if not len(rows):
+                break
+            found = _vinecop(self.edges).logpdf(np.asfortranarray(np.clip(u[rows], margin, 1 - margin)))
+            sound = found < np.inf
+            logs[rows[sound]], rows = found[sound], rows[~sound]
+        return logs
 
     @classmethod
     def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:

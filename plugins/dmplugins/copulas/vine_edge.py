@@ -88,6 +88,11 @@ class Edge(Record):
         bicop = library().Bicop.from_family(self._library_family(), self.rotation, column)
         return bicop if first == self.pair[0] else bicop.flip()
 
+    @property
+    def singular(self) -> bool:
+        """Whether the two risks move as one, and so have no density."""
+        return self.family in ("gaussian", "student") and abs(self.parameters[0]) == 1
+
     def at_bound(self) -> str | None:
         """The pair in words, if a parameter lies at an end of its range."""
         # A Tawn copula's asymmetry of 1 is a family in its own right, not a fit that was cut short.

@@ -114,3 +114,8 @@ def test_cuadras_auge_in_appendix_a2():
         dmcore.Model(risks=risks, center="cuadras_auge(0.8)", measure="avar(0.95)"), rtol=1e-4
     )
     assert close_to(result, 9.2227, slack=0.001)
+
+
+def test_the_tau_of_two_empirical_rows():
+    # Half of all pairs of points come from different rows, and those are concordant.
+    assert Copula.create("empirical([[0, 0], [1, 1]])").tau(2)[0, 1] == pytest.approx(0.5)

@@ -56,3 +56,15 @@ def test_a_pyvinecopulib_file_beside_the_model(tmp_path):
 def test_bad_vines(edges, message):
     with pytest.raises(InputError, match=message):
         Copula.create("vine", edges=edges)
+
+
+@pytest.mark.parametrize(("family", "parameters"), [("bb1", [7, 7]), ("bb6", [6, 8]), ("bb7", [6, 25])])
+def test_a_density_that_overflows_in_a_corner_stays_finite(family, parameters):
+    vine = Copula.create("vine", edges=[{"pair": [1, 2], "family": family, "parameters": parameters}])
+    corners = np.repeat([[0], [1e-12], [1e-6], [1 - 1e-6], [1]], 2, axis=1)
+    assert np.isfinite(vine.logpdf(corners)).all()
+
+
+def test_a_pair_that_moves_as_one_has_no_density():
+    vine = Copula.create("vine", edges=[{"pair": [1, 2], "family": "gaussian", "parameters": [1]}])
+    assert not vine.offers("logpdf")
