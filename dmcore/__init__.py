@@ -20,7 +20,8 @@ from dmcore.interfaces import (
     Solver,
 )
 from dmcore.interfaces.aggregation import Layer
-from dmcore.interfaces.measure import CertaintyEquivalent, Level
+from dmcore.interfaces.marginal import TailFit
+from dmcore.interfaces.measure import CertaintyEquivalent, Level, ShortfallRisk
 from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.problem import Problem
@@ -60,9 +61,11 @@ __all__ = [
     "Record",
     "Result",
     "RiskMeasure",
+    "ShortfallRisk",
     "Solution",
     "Solver",
     "Sweep",
+    "TailFit",
     "fit",
     "hookimpl",
     "read_text",

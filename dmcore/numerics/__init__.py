@@ -1,5 +1,13 @@
 """Numerical tools for the core and for plugin authors."""
 
+from dmcore.arrays import Indices
+from dmcore.numerics.dependence import (
+    kendall_matrix,
+    pair_matrix,
+    share_below,
+    sobol_points,
+    within_frechet_bounds,
+)
 from dmcore.numerics.quadrature import integrate_panels, tail_integral
 from dmcore.numerics.roots import invert
 from dmcore.numerics.table import Table
@@ -7,13 +15,19 @@ from dmcore.numerics.unit import expit, log1mexp, logit, open_unit
 from dmcore.numerics.weighted import weighted_quantile
 
 __all__ = [
+    "Indices",
     "Table",
     "expit",
     "integrate_panels",
     "invert",
+    "kendall_matrix",
     "log1mexp",
     "logit",
     "open_unit",
+    "pair_matrix",
+    "share_below",
+    "sobol_points",
     "tail_integral",
     "weighted_quantile",
+    "within_frechet_bounds",
 ]

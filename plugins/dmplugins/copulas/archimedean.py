@@ -7,8 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from dmcore import Array, Copula, InputError
-from dmcore.numerics import log1mexp, open_unit
-from dmcore.numerics.dependence import pair_matrix
+from dmcore.numerics import log1mexp, open_unit, pair_matrix
 from dmplugins.copulas.fitting import best_theta, cramer_von_mises
 from dmplugins.copulas.tables import off_the_faces
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dmcore import Array, InputError
-from dmcore.numerics.dependence import kendall_matrix
+from dmcore.numerics import kendall_matrix
 from dmplugins.copulas.fitting import warn
 
 ROUNDING = 1e-9

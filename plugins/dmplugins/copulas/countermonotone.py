@@ -3,8 +3,7 @@
 import numpy as np
 
 from dmcore import Array, Copula, InputError
-from dmcore.numerics import open_unit
-from dmcore.numerics.dependence import pair_matrix
+from dmcore.numerics import open_unit, pair_matrix
 
 
 class Countermonotone(Copula):

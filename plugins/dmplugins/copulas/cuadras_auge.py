@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array, Copula
-from dmcore.numerics import open_unit
-from dmcore.numerics.dependence import kendall_matrix, pair_matrix
+from dmcore.numerics import kendall_matrix, open_unit, pair_matrix
 from dmplugins.copulas.fitting import best_theta, cramer_von_mises, warn_at_bound
 
 

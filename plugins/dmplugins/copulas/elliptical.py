@@ -6,12 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import ndtri
 
 from dmcore import Array, Copula, InputError
-from dmcore.arrays import Indices
-from dmcore.numerics import logit
-from dmcore.numerics.dependence import pair_matrix, sobol_points, within_frechet_bounds
+from dmcore.numerics import Indices, logit, pair_matrix, sobol_points, within_frechet_bounds
 from dmplugins.copulas.correlation import (
     ROUNDING,
     checked_entries,
@@ -124,9 +121,8 @@ class Elliptical(Copula):
             pair_matrix(self.correlation, dim) if isinstance(self.correlation, float) else self._matrix.copy()
         )
 
-    def scores(self, w: Array) -> Array:
-        """Correlated normal scores (dim, n) from uniforms (dim, n), largest principal component first."""
-        z = ndtri(w)
+    def scores(self, z: Array) -> Array:
+        """Correlate the scores (dim, n), which it overwrites. The first drives the largest component."""
         if not isinstance(self.correlation, float):
             return self._factor @ z
         # A reflection that turns the first axis into the diagonal gives the components in linear time.

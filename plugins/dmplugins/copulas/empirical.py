@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, Copula, InputError
-from dmcore.numerics import open_unit
-from dmcore.numerics.dependence import kendall_matrix
+from dmcore.numerics import kendall_matrix, open_unit
 
 
 class Empirical(Copula):

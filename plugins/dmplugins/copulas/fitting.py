@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from dmcore import Array, Copula, FitWarning
-from dmcore.numerics.dependence import share_below
+from dmcore.numerics import share_below
 
 Family = TypeVar("Family", bound=Copula)
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array
-from dmcore.arrays import Indices
-from dmcore.numerics import open_unit
+from dmcore.numerics import Indices, open_unit
 from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
 from dmplugins.copulas.elliptical import Elliptical, Repair
 from dmplugins.copulas.tables import off_the_faces
@@ -24,7 +23,7 @@ class Gaussian(Elliptical):
     repair: Repair = False
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
-        return open_unit(ndtr(self.scores(w.T))).T
+        return open_unit(ndtr(self.scores(ndtri(w.T)))).T
 
     def limits(self, u: Array, risks: Indices, z: Array) -> Array:
         return ndtri(u)[:, None]

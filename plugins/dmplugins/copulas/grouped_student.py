@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy.special import gammaln, ndtr
 
 from dmcore import Array, InputError
-from dmcore.arrays import Indices
+from dmcore.numerics import Indices
 from dmplugins.copulas.elliptical import Repair
 from dmplugins.copulas.student import DegreesOfFreedom, StudentBase, logit_rule
 from dmplugins.copulas.student_fit import fit_student

@@ -41,13 +41,20 @@ class Gumbel(Archimedean):
         return np.log(np.sin(alpha * angle)) + (self.theta - 1) * rest - self.theta * whole
 
     def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """C(U) from Kendall's distribution, then a point on that level curve (Genest and Rivest 1993)."""
-        # Newton's method for x = -log C(U) in x - log(1 + x / theta) = y, from above the root.
-        y, theta = -np.log(first), self.theta
-        x = y + np.sqrt(2 * y) if theta == 1 else np.minimum(y + np.sqrt(2 * y), y * theta / (theta - 1))
-        for _ in range(5):
-            x -= (x - np.log1p(x / theta) - y) * (theta + x) / (theta - 1 + x)
-        return np.exp(-x * (1 - second) ** (1 / theta)), np.exp(-x * second ** (1 / theta))
+        """The larger coordinate from the first uniform, so that it alone decides on the upper tail."""
+        # With r = -log C(U), and r0 its value were both coordinates the larger, d = log(r / r0) solves
+        # r0 (e^d - 1) + (theta - 1) d = y. That is convex, so Newton's method converges from above.
+        theta, r0, y = self.theta, -np.log(first), -np.log(2 * np.minimum(second, 1 - second))
+        d = np.minimum(np.log1p(y / r0), y / (r0 + (theta - 1)))
+        for _ in range(40):
+            rise = r0 * np.expm1(d)
+            step = (rise + (theta - 1) * d - y) / (rise + r0 + (theta - 1))
+            d -= step
+            if np.abs(step).max(initial=0) < 1e-7:
+                break
+        larger = np.exp(-r0 * 2 ** (-1 / theta))
+        smaller = np.exp(-r0 * np.exp(d + np.log1p(-np.exp(-theta * d) / 2) / theta))
+        return np.where(second < 0.5, larger, smaller), np.where(second < 0.5, smaller, larger)
 
     def pair_tau(self) -> float:
         return 1 - 1 / self.theta

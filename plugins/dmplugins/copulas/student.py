@@ -1,15 +1,15 @@
 """The t copula, and what the grouped t copula shares with it."""
 
 from abc import abstractmethod
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
-from scipy.special import stdtr
+from scipy.special import ndtri, stdtr
 
 from dmcore import Array
-from dmcore.arrays import Indices
-from dmcore.numerics import expit, open_unit
+from dmcore.numerics import Indices, Table, expit, logit, open_unit
 from dmplugins.copulas.elliptical import Elliptical, Repair
 from dmplugins.copulas.student_density import StudentPoints, log_quantile
 from dmplugins.copulas.student_fit import LEAST_DF, fit_student
@@ -32,11 +32,12 @@ class StudentBase(Elliptical):
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
         # The first principal component and the common scale take the two best Sobol coordinates.
-        z, df = self.scores(np.delete(w.T, 1, axis=0)), self.df_of(np.arange(dim))
+        df = self.df_of(np.arange(dim))
         if (df == df[0]).all():
-            return _points(z, w[:, 1], df[0]).T
+            return open_unit(student_cdf(df[0], self.scores(_spherical(w.T, df[0])))).T
+        z = self.scores(ndtri(np.delete(w.T, 1, axis=0)))
         for own in np.unique(df):
-            z[df == own] = _points(z[df == own], w[:, 1], own)
+            z[df == own] = open_unit(student_cdf(own, z[df == own] * np.exp(-_log_scale(own, w[:, 1]))))
         return z.T
 
     def limits(self, u: Array, risks: Indices, z: Array) -> Array:
@@ -93,10 +94,23 @@ def _log_scale(df: float, w: Array) -> Array:
     return (log_gamma_quantile(df / 2, w) - np.log(df / 2)) / 2
 
 
-def _points(scores: Array, w: Array, df: float) -> Array:
-    """Copula values (dim, n) from normal scores (dim, n), which it overwrites, and one uniform a point."""
-    scores *= np.exp(-_log_scale(df, w))
-    return open_unit(student_cdf(df, scores))
+def _spherical(w: Array, df: float) -> Array:
+    """Uncorrelated t scores (dim, n) from uniforms (dim + 1, n).
+
+    The first score comes straight from the first uniform, which then decides alone whether a point is in
+    the tail. Given that score, the others are t with one more degree of freedom.
+    """
+    first = np.sinh(_quantile_table(df)(logit(w[0])))
+    scores = ndtri(w[1:])
+    scores *= np.hypot(np.sqrt(df), first) / np.sqrt(df + 1) * np.exp(-_log_scale(df + 1, w[1]))
+    scores[0] = first
+    return scores
+
+
+@lru_cache(maxsize=1024)
+def _quantile_table(df: float) -> Table:
+    """From the logit of a level to the inverse hyperbolic sine of its t quantile."""
+    return Table(lambda z: np.sign(z) * np.arcsinh(np.exp(log_quantile(df, expit(-np.abs(z))))), 16.0, 256)
 
 
 def _quantiles(u: Array, df: Array) -> tuple[Array, Array]:

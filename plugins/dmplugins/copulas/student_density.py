@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaln, gammaln, stdtrit
 
 from dmcore import Array
-from dmcore.arrays import Indices
+from dmcore.numerics import Indices
 from dmplugins.copulas.tables import log_scale, softplus
 
 # The shared uniform has the logit 3 sinh(y). These nodes in y reach 1e-300 at either end.

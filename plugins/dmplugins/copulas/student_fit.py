@@ -6,8 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from dmcore import Array
-from dmcore.arrays import Indices
-from dmcore.numerics import expit, logit
+from dmcore.numerics import Indices, expit, logit
 from dmplugins.copulas.correlation import check_rows, from_scores, from_tau, normalised
 from dmplugins.copulas.fitting import minimum, warn
 from dmplugins.copulas.student_density import StudentPoints, log_quantile

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array, Copula, InputError
-from dmcore.numerics import open_unit
-from dmcore.numerics.dependence import within_frechet_bounds
+from dmcore.numerics import open_unit, within_frechet_bounds
 from dmcore.registry import registry
 from dmplugins.copulas.elliptical import Elliptical
 from dmplugins.copulas.mixture import Mixture

@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Marginal
-from dmcore.interfaces.marginal import TailFit
+from dmcore import Array, Marginal, TailFit
 
 _TINY = np.array([-5e-324])
 
