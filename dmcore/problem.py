@@ -77,7 +77,8 @@ class Problem:
         self._latest: Assessment | None = None
         self.report(0, 0)
         context.source.prepare(self.layout.cells)
-        bins = 1024 if context.options.tolerance >= 1e-4 else 4096
+        # A quantile errs by a bin's width, where a mean errs by its square.
+        bins = 4096 if context.options.tolerance < 1e-4 or self.measure.is_quantile else 1024
         local = Threads(context.options.threads)
         plan, gain = pilot(context.source, self.layout, self.schedule.pilot(), bins, local)
         self.sample = Sample(plan, self.layout, context.executor)

@@ -83,6 +83,8 @@ class Schedule:
         costs = np.bincount(regions, self._costs * contending, len(variances))
         for _ in range(steps):
             open_ = (level > 0) & (level < self._most)
+            if variances[open_].sum() < 0.1 * variances.sum():  # the error is where no more rows may go
+                break
             gains = np.divide(variances, costs * level, out=np.zeros_like(variances), where=open_)
             chosen = open_ & (gains >= gains.max() / 4)
             level, variances = np.where(chosen, 2 * level, level), np.where(chosen, variances / 3, variances)
