@@ -169,6 +169,13 @@ def test_other_measures_get_an_honest_error(measure, solver):
     assert result.solver.gap <= min(result.stderr, 0.01 * best.value)
 
 
+def test_a_spectral_measure_gets_a_tight_gap():
+    model = example("inverse-gaussian").replace(measure="spectral('wang', 0.5)")
+    best = dmcore.run(model, samples=4096, benchmarks=False)
+    result = dmcore.run(model.replace(solver="saa_grid(0.5, refinements=0)"), samples=4096, benchmarks=False)
+    assert result.value + result.solver.gap == pytest.approx(best.value, rel=2e-5)
+
+
 class Median(RiskMeasure):
     def value(self, losses, probabilities):
         return dmcore.numerics.weighted_quantile(losses, probabilities, 0.5)

@@ -4,19 +4,24 @@ from dataclasses import replace
 
 from dmcore import Cells, CertaintyEquivalent, RiskMeasure, Solution
 from dmcore.interfaces.measure import ShortfallRisk
+from dmplugins.solvers.frank_wolfe import FrankWolfe
 from dmplugins.solvers.minimax import saddle_point
+
+_RTOL = 1e-6
 
 
 def with_gap(solution: Solution, cells: Cells, measure: RiskMeasure) -> Solution:
     """The solution with its gap on this sample, if the measure has an exact route.
 
-    The engine's own bound from the gradient is loose at a kink, and needs a measure concave in the weights.
+    The engine's own bound from the gradient is loose at a kink or an edge, and needs a concave measure.
     """
     if isinstance(measure, CertaintyEquivalent):
-        exact = saddle_point(cells, measure).weights
+        best = saddle_point(cells, measure)
     elif isinstance(measure, ShortfallRisk):
-        exact = measure.extreme(cells)
+        best = Solution(measure.extreme(cells))
+    elif FrankWolfe.suits(measure):
+        best = FrankWolfe().climb(cells, measure, _RTOL)
     else:
         return solution
-    gap = measure.estimate(cells, exact) - measure.estimate(cells, solution.weights)
-    return replace(solution, gap=max(gap, 0.0))
+    bound = measure.estimate(cells, best.weights) + (best.gap or 0.0)
+    return replace(solution, gap=max(bound - measure.estimate(cells, solution.weights), 0.0))
