@@ -18,7 +18,6 @@ Schema: TypeAlias = dict[str, Any]
 Draw: TypeAlias = Callable[[Any], Any]
 Overrides: TypeAlias = Mapping[str, Any] | Callable[[Draw, int], Mapping[str, Any]]
 
-_ORDINARY = 5.0
 _MAGNITUDES = (1e-3, 0.03, 30.0, 1e3)
 
 
@@ -133,18 +132,31 @@ class Drawer:
         if self.tuning and isinstance(default, int | float):
             value = min(max(default * self._choice((1, 0.7, 1.5)), low), high)
             return round(value) if is_whole else value
-        style = self._choice(("ordinary", "ordinary", "ordinary", "small", "extreme"))
-        if style == "extreme" and self.depth == 0 and not self.tuning:
-            extremes = {low, high, *_MAGNITUDES, *(-m for m in _MAGNITUDES)}
-            inside = [x for x in extremes if low <= x <= high and math.isfinite(x)]
-            value = self._choice(sorted(inside, key=lambda x: (abs(x), -x)))
-            return round(value) if is_whole else value
-        reach, nearest = 1.0 if style == "small" else _ORDINARY, min(max(0, low), high)
-        reach *= max(1, abs(nearest))
-        low, high = max(low, nearest - reach), min(high, nearest + reach)
-        digits = 0 if is_whole else 1 - math.floor(math.log10((high - low) / 2 or 1))
-        steps = self.data.draw(st.integers(math.ceil(low * 10**digits), math.floor(high * 10**digits)))
-        return steps if is_whole else min(max(steps / 10**digits, low), high)
+        return self._choice(_ladder(low, high, is_whole, extreme=self.depth == 0 and not self.tuning))
+
+
+@cache
+def _ladder(low: float, high: float, is_whole: bool, *, extreme: bool) -> list[float]:
+    """The values to draw, repeated by their chances. In one list by size, any shrinks to any smaller one."""
+    groups = [(_round_numbers(low, high, is_whole, reach), share) for reach, share in ((5, 360), (1, 120))]
+    if extreme:
+        ends = {low, high, *_MAGNITUDES, *(-m for m in _MAGNITUDES)}
+        inside = [x for x in ends if low <= x <= high and math.isfinite(x)]
+        groups.append(([round(x) for x in inside] if is_whole else inside, 120))
+    values = (x for group, share in groups for x in group * max(1, share // len(group)))
+    return sorted(values, key=lambda x: (abs(x), -x))
+
+
+def _round_numbers(low: float, high: float, is_whole: bool, reach: float) -> list[float]:
+    """An even grid of 20 to 200 steps, on the part of the range that lies nearest to 0."""
+    nearest = min(max(0, low), high)
+    reach *= max(1, abs(nearest))
+    low, high = max(low, nearest - reach), min(high, nearest + reach)
+    digits = 1 - math.floor(math.log10((high - low) / 2 or 1))
+    digits = min(digits, 0) if is_whole else digits
+    steps = range(math.ceil(low * 10**digits), math.floor(high * 10**digits) + 1)
+    values = [min(max(round(step / 10**digits, digits), low), high) for step in steps] or [low]
+    return [round(x) for x in values] if is_whole else values
 
 
 class _Unguessable(Exception):

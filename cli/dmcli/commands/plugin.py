@@ -20,7 +20,7 @@ def list_components(
     markdown: Annotated[bool, Option("--markdown", help="Print a reference page of them.")] = False,
     as_json: flags.Json = False,
 ) -> None:
-    """List the installed components, and any plugin that failed to load."""
+    """List the installed components, and any broken plugin."""
     from dmcli.catalogue import Listing
 
     listing = Listing.of(kind, source)
@@ -58,7 +58,7 @@ def new(
     ] = "copula",
     force: flags.Force = False,
 ) -> None:
-    """Write an installable package with a working component and its tests."""
+    """Write a package with a working component and its tests."""
     from shlex import quote
 
     from dmcli import scaffolds
