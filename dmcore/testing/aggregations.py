@@ -6,7 +6,7 @@ from dmcore.arrays import Array
 from dmcore.interfaces import Aggregation
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, require, require_all, returned
 
-suite = Suite()
+suite = Suite(cheap=True)
 
 
 def _risks(case: Case[Aggregation], stream: int = 0) -> Array:

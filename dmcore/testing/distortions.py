@@ -26,7 +26,7 @@ def _admit(distortion: Distortion, dim: int) -> None:
             raise
 
 
-suite = Suite(admit=_admit)
+suite = Suite(admit=_admit, cheap=True)
 
 
 def _functions(case: Case[Distortion]) -> Iterator[tuple[int, int, str]]:

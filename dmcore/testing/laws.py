@@ -94,11 +94,13 @@ class Suite:
 
     `admit` raises `InputError` for parameters that do not suit the number of risks, which `dims` may fix.
     The fields of a `method` tune an algorithm: they stay near their defaults, and fewer examples are run.
+    A `cheap` kind gets more.
     """
 
     admit: Callable[[Any, int], object] = lambda component, dim: component.check(dim)
     dims: tuple[int, ...] = ()
     method: bool = False
+    cheap: bool = False
     laws: list[Law] = field(default_factory=lambda: [Law("round trip through a file", _round_trip)])
 
     def law(

@@ -28,7 +28,7 @@ from dmcore.testing.parameters import Drawer, Overrides
 FALSE_ALARM_RATE = 1e-6
 
 _SHRINK_STEPS = 60
-_EXAMPLES_A_METHOD = 6
+_EXAMPLES_A_METHOD, _CHEAP_EXAMPLES = 6, 4
 _BUILDING, _NO_EXAMPLE = "builds, or refuses with InputError", "a valid example"
 
 
@@ -140,7 +140,7 @@ class _Search:
 
     @property
     def examples(self) -> int:
-        wanted = self.effort.examples
+        wanted = self.effort.examples * (_CHEAP_EXAMPLES if self.suite.cheap else 1)
         return -(-wanted // _EXAMPLES_A_METHOD) if self.suite.method else wanted
 
     def run(self) -> Report | BrokenLaw:

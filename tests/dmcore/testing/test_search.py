@@ -67,7 +67,7 @@ def test_every_sort_of_field_is_drawn_within_its_declaration():
         def check(self, dim):
             seen.append(self)
 
-    assert check(Everything, examples=30).examples == len(seen) > 20
+    assert check(Everything, examples=8).examples == len(seen) > 20
     for key in Everything.model_fields:
         assert len({getattr(each, key) for each in seen}) > 1, key
     assert {type(each.either) for each in seen} == {float, tuple}
