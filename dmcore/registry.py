@@ -224,7 +224,7 @@ def _checked_families(answers: list[Any]) -> list[type["Component"]]:
     from dmcore.interfaces import KINDS
 
     if not answers or not all(isinstance(answer, Iterable) for answer in answers):
-        found = brief(answers[0] if answers else None)
+        found = brief(answers[0]) if answers else "None"
         raise PluginError(f"dmcore_components returned {found}. Return a list of classes.")
     families = [family for answer in answers for family in answer]
     interfaces = tuple(KINDS.values())
