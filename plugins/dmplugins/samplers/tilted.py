@@ -182,7 +182,8 @@ def _densities(sampler: Tilted, model: Model, region: int, copula: Copula) -> De
     losses = np.concatenate(parts, axis=1)
     masses = np.broadcast_to(1 / losses.shape[1], losses.shape)
     around = tail_scale(losses[0], masses[0], 0.5)
-    return Densities.estimate(losses, masses, np.full(2, losses.shape[1]), around, sampler.ratio)
+    # Smoothing biases the value, and even points need little of it: they count as a far larger sample.
+    return Densities.estimate(losses, masses, np.full(2, losses.shape[1] ** 1.6), around, sampler.ratio)
 
 
 def _fixed_points(copula: Copula, size: int, dim: int) -> Iterator[Array]:
