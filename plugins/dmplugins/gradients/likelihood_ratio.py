@@ -10,6 +10,8 @@ from dmcore.draws import draw_mixture
 from dmplugins.densities import Densities, Method, check_density, tail_scale
 
 _CHUNK_VALUES = 2**20
+# The sample is binned already. Finer bins than its own would part the cells by chance in the far tail.
+_BINS = 80
 
 _stored: WeakKeyDictionary[Cells, dict["LikelihoodRatio", Densities]] = WeakKeyDictionary()
 
@@ -22,7 +24,7 @@ class LikelihoodRatio(GradientEstimator):
 
     density: Method = Field("kernel", description="How the densities are estimated.")
     points: int | None = Field(
-        None, ge=10, le=10_000, description="Their grid: 1,000 points for a kernel, or 200 bins, by default."
+        None, ge=10, le=10_000, description="Their grid: 1,000 points for a kernel, or 80 bins, by default."
     )
 
     def check(self, model: Model) -> None:
@@ -53,7 +55,6 @@ class LikelihoodRatio(GradientEstimator):
         if self not in known:
             around = tail_scale(*cells.mixture(cells.uniform()), problem.measure.focus)
             sizes = np.full(len(cells.losses), problem.sample.rows / len(cells.losses))
-            known[self] = Densities.estimate(
-                cells.losses, cells.masses, sizes, around, self.density, self.points
-            )
+            points = self.points or (_BINS if self.density == "histogram" else None)
+            known[self] = Densities.estimate(cells.losses, cells.masses, sizes, around, self.density, points)
         return known[self]
