@@ -1,7 +1,7 @@
 """Section 4.2: records lost to data breaches."""
 
 from dmcli.assemble import example_path
-from dmcli.studies.setting import Setting, procedure, selected, under, worst_candidate
+from dmcli.studies.setting import Setting, at_step, procedure, selected, under, worst_candidate
 from dmcli.studies.table import Measured, Row, Table
 from dmcore import Model
 from dmcore.result import Estimate
@@ -25,7 +25,7 @@ def study(setting: Setting) -> Table:
         procedure(model, exponent=0.7, size=setting.size(4000, 1e6)), samples, benchmarks=True
     )
     stop = found.solver.details["stopping_time"]
-    stopped = Estimate(value=found.solver.trace[stop].value, stderr=found.benchmarks["uniform"].stderr)
+    stopped = at_step(found, found.solver.trace[stop])
     single = setting.run(
         under(model, model.dependence.candidates["gaussian_linear"]), setting.size(2**18, 1e7)
     )

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmcli.assemble import example_path
-from dmcli.studies.setting import Setting, procedure, selected, worst_candidate
+from dmcli.studies.setting import Setting, at_step, procedure, selected, worst_candidate
 from dmcli.studies.table import SAMPLING, Row, Table
 from dmcore import Model, Result, Solver
-from dmcore.result import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,9 +53,9 @@ def study(setting: Setting) -> Table:
             Row("stopping time", "17", str(stop), _PATH),
             Row("selected, K* = 2", "t, gumbel", selected(found), _PATH),
             Row("weight of gumbel at the stop", "0.6690", f"{stopped.weights[1][_GUMBEL]:.4f}", _PATH),
-            Row("AV@R at the stop", "14.8094", Estimate(value=stopped.value, stderr=exact.stderr), _NOISY),
+            Row("AV@R at the stop", "14.8094", at_step(exact, stopped), _NOISY),
             Row("weight of gumbel at step 100", "0.8515", f"{later.weights[1][_GUMBEL]:.4f}", _PATH),
-            Row("AV@R at step 100", "14.7715", Estimate(value=later.value, stderr=exact.stderr), _NOISY),
+            Row("AV@R at step 100", "14.7715", at_step(exact, later), _NOISY),
         ],
     )
 

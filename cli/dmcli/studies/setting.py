@@ -9,6 +9,7 @@ import dmcore
 from dmcore import Copula, Model, Problem, Result, Solver
 from dmcore.options import DEFAULT_SEED, Options, Watcher
 from dmcore.problem import Context
+from dmcore.result import Estimate, Step
 
 if TYPE_CHECKING:
     from dmcore.data import Losses
@@ -64,3 +65,9 @@ def worst_candidate(result: Result, region: int) -> str:
 def selected(result: Result) -> str:
     """The candidates that the full procedure kept, in the model's order."""
     return ", ".join(name for name in result.regions[0].weights if name in result.solver.details["selected"])
+
+
+def at_step(result: Result, step: Step) -> Estimate:
+    """The value of a step on this result's sample. Each candidate adds its own error, by its weight."""
+    errors = [[shortfall.stderr for shortfall in region.shortfalls.values()] for region in result.regions]
+    return Estimate(value=step.value, stderr=result.stderr + float(np.vdot(step.weights, errors)))
