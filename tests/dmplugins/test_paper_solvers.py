@@ -51,7 +51,8 @@ def test_every_solver_agrees_with_minimax(solver):
     result, best = solved("inverse-gaussian", solver), exact("inverse-gaussian")
     assert abs(result.value - best.value) <= 3 * np.hypot(result.stderr, best.stderr)
     assert close_to(result, WORST) and result.stderr < 0.06
-    assert result.solver.trace[-1].weights[1] == pytest.approx(result.weights[1])
+    top = max(result.solver.trace, key=lambda step: step.value)
+    assert top.weights[1] == pytest.approx(result.weights[1])
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -74,7 +74,9 @@ class Psg(Solver):
 
     def solve(self, problem: Problem) -> Solution:
         ascent = self.ascend(problem)
-        found = Solution(ascent.weights, trace=ascent.trace, details=ascent.details)
+        # At a kink the steps keep jumping across the maximum, so the last need not be the best.
+        best, _ = max(reversed(ascent.trace[1:]), key=lambda step: step[1])
+        found = Solution(best, trace=ascent.trace, details=ascent.details)
         return problem.refine(lambda cells: with_gap(found, cells, problem.measure))
 
     def ascend(self, problem: Problem) -> Ascent:
