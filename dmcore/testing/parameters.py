@@ -130,7 +130,7 @@ class Drawer:
         low, high = _bounds(schema)
         is_whole, default = schema["type"] == "integer", schema.get("default")
         if self.tuning and isinstance(default, int | float):
-            value = min(max(default * self._choice((1, 0.7, 1.5)), low), high)
+            value = min(max(float(f"{default * self._choice((1, 0.7, 1.5)):.12g}"), low), high)
             return round(value) if is_whole else value
         return self._choice(_ladder(low, high, is_whole, extreme=self.depth == 0 and not self.tuning))
 

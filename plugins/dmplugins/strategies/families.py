@@ -25,6 +25,7 @@ from dmplugins.marginals.poisson import Poisson
 from dmplugins.marginals.scipy_stats import Scipy
 from dmplugins.marginals.spliced import Spliced
 from dmplugins.samplers.tilted import Tilted
+from dmplugins.solvers.psg import Psg
 
 Draw: TypeAlias = Callable[[Any], Any]
 Table: TypeAlias = dict[str, Any]
@@ -158,6 +159,12 @@ def _tilted(draw: Draw, dim: int) -> Table:
     return {"tilts": st.none() | tilts | _list(tilts, dim), "shift": st.none() | shifts | _list(shifts, dim)}
 
 
+def _psg(draw: Draw, dim: int) -> Table:
+    """The paper's raw step is as small as the unit of the losses makes it, so it is given time."""
+    raw = {"scaled": False, "exponent": 0.6, "t_min": 150, "t_max": 150, "size": 10_000}
+    return draw(st.sampled_from([{"scaled": True}, raw]))
+
+
 RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Blocks: _blocks,
     Compound: _compound,
@@ -168,6 +175,7 @@ RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Mixture: _mixture,
     PerRisk: _per_risk,
     PiecewiseLinear: _piecewise_linear,
+    Psg: _psg,
     Scipy: _scipy,
     Spliced: lambda draw, dim: _weighted(draw, "body", 1),
     Tilted: _tilted,
