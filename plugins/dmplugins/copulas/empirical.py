@@ -67,7 +67,9 @@ class Empirical(Copula):
         untied = np.sqrt(1 - width.mean(axis=0) / len(start))
         varying = np.flatnonzero(untied)
         matrix = np.zeros((dim, dim))
-        matrix[np.ix_(varying, varying)] = kendall_matrix(start[:, varying])
+        # SciPy's tau divides by zero on two rows, and taking each row twice leaves tau-b as it is.
+        rows = start.repeat(2, axis=0) if len(start) == 2 else start
+        matrix[np.ix_(varying, varying)] = kendall_matrix(rows[:, varying])
         return np.where(np.eye(dim, dtype=bool), 1.0, matrix * np.outer(untied, untied))
 
     def tail_dependence(self, dim: int) -> tuple[Array, Array]:

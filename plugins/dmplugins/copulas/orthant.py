@@ -6,6 +6,8 @@ from scipy.special import ndtr, ndtri, owens_t
 from dmcore import Array
 from dmcore.numerics import open_unit
 
+_NO_SPREAD = 1e-6
+
 
 def pair_probability(h: Array, k: Array, rho: Array) -> Array:
     """P(Z_1 <= h, Z_2 <= k) by Owen's (1956) formula."""
@@ -18,13 +20,28 @@ def pair_probability(h: Array, k: Array, rho: Array) -> Array:
 
 def joint_probability(limits: Array, factor: Array, w: Array) -> float:
     """P(F Z <= limits), averaged over the columns of the uniforms `w` by Genz's (1992) method."""
-    lower = np.linalg.qr(factor.T).R.T
-    lower *= np.where(np.diag(lower) < 0, -1, 1)
-    scores, product = np.empty((len(lower), w.shape[1])), np.ones(w.shape[1])
-    for k, row in enumerate(lower):
-        # A risk that the earlier ones determine has no spread left, and so a chance of 0 or 1.
-        chance = ndtr((limits[k] - row[:k] @ scores[:k]) / max(row[k], 1e-12))
+    lower = _triangular(factor)
+    # A risk that the earlier ones determine narrows the range of the last score that it depends on.
+    last = [np.flatnonzero(np.abs(row) > _NO_SPREAD)[-1] for row in lower]
+    scores, product = np.empty((lower.shape[1], w.shape[1])), np.ones(w.shape[1])
+    for k in range(len(scores)):
+        low, high = np.zeros(1), np.ones(1)
+        for risk in np.flatnonzero(np.equal(last, k)):
+            end = ndtr((limits[risk] - lower[risk, :k] @ scores[:k]) / lower[risk, k])
+            low, high = (low, np.minimum(high, end)) if lower[risk, k] > 0 else (np.maximum(low, end), high)
+        chance = np.maximum(high - low, 0)
         product *= chance
-        if k + 1 < len(lower):
-            scores[k] = ndtri(open_unit(chance * w[k]))
+        if k + 1 < len(scores):
+            scores[k] = ndtri(open_unit(low + chance * w[k]))
     return float(product.mean())
+
+
+def _triangular(factor: Array) -> Array:
+    """The factor in a basis that gains one direction with each risk that has a spread of its own."""
+    basis = np.empty((0, factor.shape[1]))
+    for row in factor:
+        rest = row - (basis @ row) @ basis
+        rest -= (basis @ rest) @ basis
+        if (spread := np.linalg.norm(rest)) > _NO_SPREAD:
+            basis = np.vstack([basis, rest / spread])
+    return factor @ basis.T

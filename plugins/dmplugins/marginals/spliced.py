@@ -92,7 +92,9 @@ class Spliced(Marginal):
         return 1 - self.cdf(x)
 
     def quantile(self, u: Array) -> Array:
-        return self._invert(u, 1 - u)
+        # At the body's last level, 1 - u can round to just inside the upper tail.
+        floor = np.where(u <= self._levels[-1], self.upper.probability if self.upper else 0, 0)
+        return self._invert(u, np.maximum(1 - u, floor))
 
     def isf(self, s: Array) -> Array:
         return self._invert(1 - s, s)
