@@ -9,7 +9,7 @@ import numpy as np
 
 from dmcore.blame import blaming
 from dmcore.component import Component
-from dmcore.interfaces import Distortion, Marginal, RiskMeasure
+from dmcore.interfaces import Aggregation, Distortion, Marginal, RiskMeasure
 
 
 def probe(component: Component) -> None:
@@ -36,3 +36,18 @@ def probe(component: Component) -> None:
                     tried(method, u.shape, u, region, 0)
         elif isinstance(component, RiskMeasure):
             tried("value", (), u, np.full(len(u), 1 / len(u)))
+        elif isinstance(component, Aggregation):
+            _probe_total(component)
+
+
+def _probe_total(aggregation: Aggregation) -> None:
+    """The number of risks is not known yet, so an exception only means that another may suit."""
+    for dim in range(2, 9):
+        try:
+            aggregation.check(dim)
+            shape = np.shape(aggregation.total(np.linspace(1, 2, 11 * dim).reshape(11, dim)))
+        except Exception:
+            continue
+        if shape != (11,):
+            raise aggregation.fault(f"returned shape {shape} from `total` for 11 rows, in place of (11,)")
+        return

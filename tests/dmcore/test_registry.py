@@ -191,6 +191,8 @@ def _run_with(scaffold, method, replacement):
         (distortion, "inverse", _fixed(np.ones(4))),
         (aggregation, "total", lambda self, x: x[:, 0] * np.nan),
         (aggregation, "total", lambda self, x: x.sum(axis=1)[:2]),
+        (aggregation, "total", lambda self, x: x),
+        (aggregation, "total", lambda self, x: x.sum()),
         (measure, "value", _fixed(np.nan)),
         (measure, "value", _fixed(np.ones(2))),
         (measure, "penalty", lambda self, excess: excess * np.nan),
