@@ -48,9 +48,13 @@ def _irrelevance(problem: Problem, assessment: Assessment, region: int) -> str |
         return problem.layout.inert[region + 1]
     if (cells == cells[0]).all():
         return "there is only one candidate" if len(cells) == 1 else "all candidates are the same copula"
-    span = max(comparison.shortfalls.max(), 0) - min(comparison.shortfalls.min(), 0)
+    spans = [float(np.ptp([0, *each.shortfalls])) for each in assessment.comparisons]
+    span = spans[region]
     if span <= assessment.stderr:
         return "no choice there moves the result by more than its error"
+    # A run is often far more precise than was asked, and then resolves effects that nobody cares about.
+    if span <= min(problem.context.options.tolerance * abs(assessment.value), max(spans) / 100):
+        return "no choice there moves the result by more than the tolerance"
     if comparison.tied.all():
         return f"far as this sample can tell (any is under {span + 2 * comparison.errors.max():.2g})"
     return None

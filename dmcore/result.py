@@ -26,7 +26,7 @@ class Region(Record):
     weights: dict[str, float] = Field(
         description="Each candidate's weight; equal if the region does not matter."
     )
-    matters: bool = Field(description="Whether the choice of copula moves the result by more than its error.")
+    matters: bool = Field(description="Whether the choice of copula moves the result by more than error or tolerance.")
     reason: str | None = Field(None, description="Why it does not matter.")
     tied: tuple[str, ...] = Field(
         description="The candidates that cannot be told from the worst, if several."
