@@ -29,6 +29,12 @@ _SIDE, _NARROW_SIDE, _MANY_RISKS = 512, 128, 500  # bins on each side; fewer kee
 
 def check_allocation(model: Model) -> None:
     """Refuse a model whose risk cannot be split."""
+    if model.sampler is not None and not model.sampler.joint:
+        raise InputError(
+            "needs likelihood ratios that hold for each risk, but the sampler's hold for the loss alone. "
+            "Use exact ratios.",
+            "allocate",
+        )
     if model.aggregation.parts(model.dim) is None:
         raise InputError(
             f"needs a sum of one part for each risk, which {model.aggregation.title()} is not. "

@@ -31,8 +31,7 @@ def draw_cells(problem: "Problem", size: int, rng: np.random.Generator) -> Cells
     Every copula gets the same random numbers, so that their differences are sharp. The model's importance
     sampler and the control variate apply.
     """
-    layout, plan, sampler = problem.layout, problem.sample.plan, problem.model.sampler
-    control = plan.control if sampler is None or sampler.joint else None
+    layout, plan, control = problem.layout, problem.sample.plan, problem.sample.plan.control
     count = len(layout.cells)
     each = -(-size // count)
     families = defaultdict(list)

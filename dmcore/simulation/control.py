@@ -48,6 +48,8 @@ def ladder(model: "Model", u: float, rarest: float) -> list[Control]:
     The first is exact for comonotone risks. Weakly dependent ones pass their thresholds alone far more
     often than their sum passes u, and are better served further up.
     """
+    if model.sampler is not None and not model.sampler.joint:
+        return []
     aggregation = model.aggregation.control(model.dim)
     terms = aggregation.terms(model.dim) if aggregation else None
     if aggregation is None or terms is None or model.measure.tail_slope == 0:

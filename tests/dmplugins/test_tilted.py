@@ -105,3 +105,15 @@ def test_a_heavy_tail_may_be_left_untilted():
 def test_the_cyber_model_is_refused():
     with pytest.raises(InputError, match="DISC cannot be tilted"):
         example("cyber").replace(sampler="tilted")
+
+
+@pytest.mark.parametrize("ratio", ["kernel", "histogram"])
+def test_estimated_ratios_go_without_the_control_variate(ratio):
+    model = example("inverse-gaussian").replace(
+        candidates=["gumbel(1.7095)"], sampler=f"tilted(ratio='{ratio}')"
+    )
+    result = dmcore.run(model, samples=2**16, benchmarks=False)
+    assert close_to(result, 14.7628) and result.stderr < 0.05
+    assert any("bias" in note for note in result.notes)
+    with pytest.raises(InputError, match="loss alone"):
+        dmcore.run(model, allocate=True)

@@ -41,8 +41,7 @@ def study(setting: Setting) -> Table:
 def _estimates(setting: Setting, sampler: str | None, size: int) -> Array:
     """AV@R from independent draws of the mixture, once for each seed."""
     model = base_model()
-    # The problem lends only its loss grid, which is laid around VaR.
-    problem = setting.problem(model.replace(measure="var(0.99)", sampler=sampler), 1024)
+    problem = setting.problem(model.replace(sampler=sampler), 1024)
     worst = problem.cells.vertex(np.full(2, list(model.dependence.candidates).index("gumbel")))
     values = np.empty(_SEEDS)
     for seed in range(_SEEDS):

@@ -74,10 +74,6 @@ class Tilted(ImportanceSampler):
             )
         if not self.joint:
             check_density(model, f"The {self.ratio} ratio", 'Use ratio="exact".')
-            if model.measure.tail_slope and model.aggregation.control(model.dim):
-                raise InputError(
-                    f'is {self.ratio!r}, which would bias the control variate. Use "exact".', "ratio"
-                )
         elif not any(_has_density(c, model.dim) for c in (center, *dependence.candidates.values()) if c):
             raise InputError(
                 "The exact ratio needs a copula with a density, but none has one. Leave the sampler out."
