@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from dmcore.model import Model
     from dmcore.problem import Problem
 
+__all__ = ["checked_points", "draw_cells", "draw_mixture", "risks_at"]
+
 _CHUNK_VALUES = 2**16
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from dmcore import limits
+from dmcore.blame import blaming
 from dmcore.component import Component
 from dmcore.copulas import DistortedMix
 from dmcore.errors import InputError, brief
@@ -122,7 +123,8 @@ class Model(Record):
             base = fields.get("dependence", {})
             base = base.as_keywords() if isinstance(base, Dependence) else base
             fields["dependence"] = {**base, **direct} if isinstance(base, Mapping) else base
-        super().__init__(**fields)
+        with blaming():
+            super().__init__(**fields)
 
     @field_validator("risks", mode="before")
     @classmethod
@@ -166,7 +168,7 @@ class Model(Record):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as TOML, or as JSON if the name ends in .json."""
-        from dmcore.modeltext import model_text
+        from dmcore.display.modeltext import model_text
 
         with writing(path, overwrite=overwrite) as file:
             file.write(model_text(self, as_json=str(path).lower().endswith(".json")))

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from dmcore.analysis.assessment import Assessment
+from dmcore.analysis.schedule import BUDGET, Schedule
 from dmcore.arrays import Array, Indices
-from dmcore.assessment import Assessment
 from dmcore.cells import Cells
 from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.options import Options, Progress, Watcher
-from dmcore.schedule import BUDGET, Schedule
 from dmcore.simulation.cluster import connect
 from dmcore.simulation.executor import Executor, Threads, tuned
 from dmcore.simulation.layout import Layout
@@ -115,8 +115,9 @@ class Problem:
         ):
             solved_on = self.cells
             # A solver's gap holds only for the sample that it saw.
-            self.refine(lambda cells: solution if cells is solved_on else Solution(solution.weights), sign)
+            self.refine(lambda cells: solution if cells is solved_on else replace(solution, gap=None), sign)
         assert self._latest is not None
+        self._latest.solution = replace(solution, gap=self._latest.solution.gap)
         return self._latest
 
     def report(self, done: int, planned: int) -> None:

@@ -26,7 +26,7 @@ class Region(Record):
     weights: dict[str, float] = Field(
         description="Each candidate's weight; equal if the region does not matter."
     )
-    matters: bool = Field(description="Whether the choice of copula moves the result by more than error or tolerance.")
+    matters: bool = Field(description="Whether the choice of copula has a noticeable effect.")
     reason: str | None = Field(None, description="Why it does not matter.")
     tied: tuple[str, ...] = Field(
         description="The candidates that cannot be told from the worst, if several."
@@ -148,7 +148,7 @@ class Result(Record):
             return cls(**document)
 
     def __str__(self) -> str:
-        from dmcore.summary import summary
+        from dmcore.display.summary import summary
 
         return summary(self)
 
@@ -156,6 +156,6 @@ class Result(Record):
         return str(self)
 
     def _repr_html_(self) -> str:
-        from dmcore.notebook import result_html
+        from dmcore.display.notebook import result_html
 
         return result_html(self)

@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from dmcore import findings
-from dmcore.allocation import allocation, check_allocation, tie_notes
+from dmcore.analysis import findings
+from dmcore.analysis.allocation import allocation, check_allocation, tie_notes
+from dmcore.analysis.benchmarks import benchmarks as compute_benchmarks
+from dmcore.analysis.benchmarks import known_comonotone
+from dmcore.analysis.best import best_case
+from dmcore.analysis.bounds import bounds as compute_bounds
+from dmcore.analysis.bounds import check_bounds
+from dmcore.analysis.reading import Reading, on_block_edge, read
+from dmcore.analysis.schedule import BUDGET, Schedule
 from dmcore.arrays import Array
-from dmcore.benchmarks import benchmarks as compute_benchmarks
-from dmcore.benchmarks import known_comonotone
-from dmcore.best import best_case
-from dmcore.bounds import bounds as compute_bounds
-from dmcore.bounds import check_bounds
+from dmcore.blame import blaming
 from dmcore.errors import InputError
 from dmcore.files import PathLike
 from dmcore.interfaces.copula import checked_points
@@ -20,15 +23,14 @@ from dmcore.model import Model
 from dmcore.numerics import weighted_quantile
 from dmcore.options import DEFAULT_SEED, Options, Watcher
 from dmcore.problem import Context, Problem, open_context
-from dmcore.reading import Reading, on_block_edge, read
 from dmcore.result import Estimate, Result, Round, Solving, Step
-from dmcore.schedule import BUDGET, Schedule
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.quantiles import checked_quantile
 
 _WITHIN_REACH = 4  # times the tolerance; a hidden error falls more slowly than 1 / sqrt(samples)
 
 
+@blaming()
 def run(
     model: Model | PathLike,
     *,
@@ -136,6 +138,7 @@ def _findings(problem: Problem, worst: Reading) -> dict[str, Any]:
     }
 
 
+@blaming()
 def sample(
     model: Model, size: int, *, weights: Any = None, seed: int | np.random.Generator = DEFAULT_SEED
 ) -> Array:

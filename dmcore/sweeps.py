@@ -8,7 +8,8 @@ from numbers import Real
 from typing import Any
 
 from dmcore import narrative, notebook
-from dmcore.digits import plus_minus, with_error
+from dmcore.display.digits import plus_minus, with_error
+from dmcore.display.summary import columns, printable
 from dmcore.errors import InputError, brief
 from dmcore.files import PathLike
 from dmcore.model import FORMAT, Model
@@ -16,7 +17,6 @@ from dmcore.options import Watcher
 from dmcore.parameters import Parameter
 from dmcore.result import Region, Result
 from dmcore.runner import run
-from dmcore.summary import columns, printable
 
 MOST_VALUES = 1_000
 _MOST_NAMED = 4

@@ -73,3 +73,13 @@ def check_outputs(*paths: Path | None, force: bool, source: str | None = None) -
         if path.resolve() in taken:
             raise InputError("This command already uses that file. Choose another name.").within(path)
         taken.add(path.resolve())
+
+
+def make_folder(folder: Path) -> None:
+    """Create an output folder, if it is not there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make this folder: {error.strerror}. Choose another.").within(
+            folder
+        ) from None

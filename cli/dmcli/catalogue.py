@@ -7,11 +7,11 @@ from itertools import groupby
 from textwrap import fill, wrap
 from typing import Any, Self
 
-from dmcore.declaration import Declaration, Parameter, declaration, known_kind
+from dmcore.display.declaration import Declaration, Parameter, declaration, known_kind
+from dmcore.display.summary import columns, printable
 from dmcore.errors import InputError, brief, suggest
 from dmcore.interfaces import KINDS
 from dmcore.registry import PLUGIN_API, canonical, registry
-from dmcore.summary import columns, printable
 
 _WIDTH = 100
 _HEADER = ("parameter", "takes", "default", "meaning")

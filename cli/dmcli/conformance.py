@@ -11,11 +11,11 @@ from typing import Any
 from hypothesis.configuration import set_hypothesis_home_dir
 
 from dmcore.component import Component
-from dmcore.declaration import known_kind
+from dmcore.display.declaration import known_kind
+from dmcore.display.summary import printable
 from dmcore.errors import InputError, PluginError, brief, suggest
 from dmcore.interfaces import KINDS
 from dmcore.registry import canonical, registry
-from dmcore.summary import printable
 from dmcore.testing import BrokenLaw, check
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dmcli.assemble import make_folder
 from dmcli.examples_data import data_paths
 from dmcore import InputError, suggest
 from dmcore.calibration import Calibration
@@ -88,12 +89,7 @@ def plot_paths(folder: Path | None, names: Sequence[str], *, force: bool) -> lis
     """A checked path for each risk's plots. The number keeps apart names that differ in punctuation."""
     if folder is None:
         return []
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make this folder: {error.strerror}. Choose another.").within(
-            folder
-        ) from None
+    make_folder(folder)
     stems = (re.sub(r"\W+", "-", name)[:50].strip("-") for name in names)
     paths = [folder / f"{number}-{stem}.png" for number, stem in enumerate(stems, start=1)]
     for path in paths:

@@ -3,13 +3,11 @@
 import os
 import signal
 import sys
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import Annotated, NoReturn
 
 import typer
 
-from dmcli import commands
+from dmcli.commands import check, examples, fit, plugin, report, reproduce, run, sample, schema, sweep
 
 app = typer.Typer(
     help="Worst-case risk of a sum of losses whose tail dependence is uncertain.\n\n"
@@ -20,12 +18,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _found in iter_modules(commands.__path__):
-    _module = import_module(f"{commands.__name__}.{_found.name}")
-    if hasattr(_module, "app"):
-        app.add_typer(_module.app, name=_found.name)
-    else:
-        app.command()(getattr(_module, _found.name))
+for _command in (
+    run.run,
+    check.check,
+    fit.fit,
+    report.report,
+    sweep.sweep,
+    sample.sample,
+    reproduce.reproduce,
+    examples.examples,
+    schema.schema,
+):
+    app.command()(_command)
+app.add_typer(plugin.app, name="plugin")
 
 
 def _show_version(wanted: bool) -> None:
@@ -73,8 +78,11 @@ def main() -> None:
 
 def _report(error: Exception) -> int:
     from dmcore import DmriskError, InputError
-    from dmcore.summary import printable
+    from dmcore.blame import blame
+    from dmcore.display.summary import printable
 
+    if not isinstance(error, DmriskError | MemoryError):
+        error = blame(error) or error
     if isinstance(error, DmriskError):
         message = str(error)
     elif isinstance(error, MemoryError):

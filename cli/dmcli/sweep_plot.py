@@ -7,8 +7,8 @@ from textwrap import fill
 from typing import Any
 
 from dmcore import InputError, narrative
+from dmcore.display.summary import printable
 from dmcore.files import writing
-from dmcore.summary import printable
 from dmcore.sweeps import Sweep
 
 # Each format without the date that it would hold, so that equal sweeps give equal files.

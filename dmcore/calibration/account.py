@@ -11,11 +11,11 @@ from dmcore.calibration.comparison import Comparison
 from dmcore.calibration.dependence import DependenceFit
 from dmcore.calibration.margins import RiskFit
 from dmcore.component import Component
-from dmcore.digits import plus_minus
+from dmcore.display.digits import plus_minus
+from dmcore.display.summary import columns, printable
 from dmcore.interfaces.fitting import GIVEN
 from dmcore.interfaces.marginal import TailFit
 from dmcore.model import Model
-from dmcore.summary import columns, printable
 
 if TYPE_CHECKING:
     from dmcore.calibration.outcome import Calibration

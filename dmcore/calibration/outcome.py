@@ -41,7 +41,7 @@ class Calibration:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as TOML with comments on the fit, or as JSON if the name ends in .json."""
-        from dmcore.modeltext import model_text
+        from dmcore.display.modeltext import model_text
 
         with writing(path, overwrite=overwrite) as file:
             as_json = str(path).lower().endswith(".json")
@@ -55,7 +55,7 @@ class Calibration:
         return diagnostics(self.risks[k], self.losses.values[:, k])
 
     def __repr__(self) -> str:
-        from dmcore.summary import printable
+        from dmcore.display.summary import printable
 
         notes = "".join(f"\nnote: {printable(warning)}" for warning in self.warnings)
         return self.account() + ("\n" + notes if notes else "")

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from dmcore.arrays import Array, Indices
 from dmcore.calibration.margins import RiskFit
+from dmcore.display.summary import printable
 from dmcore.interfaces.marginal import TailFit
-from dmcore.summary import printable
 
 _DATA, _MODEL = "#2a6099", "#c2491d"
 _MOST_POINTS = 1500

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import limits
+from dmcore.blame import blaming
 from dmcore.calibration import comparison
 from dmcore.calibration.dependence import ALONE, CENTER, Plan, read_candidates, read_groups
 from dmcore.calibration.margins import RiskFit, fit_risk, selections
@@ -41,6 +42,7 @@ class _Settings(Record):
         return "a fit"
 
 
+@blaming()
 def fit(
     data: Any,
     *,

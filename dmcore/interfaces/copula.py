@@ -10,6 +10,7 @@ from dmcore.component import Component
 from dmcore.errors import InputError, brief, suggest
 from dmcore.numerics import open_unit
 from dmcore.numerics.dependence import kendall_matrix, share_below, sobol_points, within_frechet_bounds
+from dmcore.registry import registry
 
 MIN_FIT_ROWS = 5
 _FALLBACK_SIZE = 2**16
@@ -24,6 +25,11 @@ class Copula(Component):
     kind: ClassVar[str] = "copula"
     fit_methods: ClassVar[tuple[str, ...]] = ()
     """The methods that `fit` knows. The first is the default."""
+
+    @classmethod
+    def find_family(cls, name: str) -> Any:
+        """The installed class of this name, for a copula that is built on another."""
+        return registry().find(cls.kind, name)
 
     def check(self, dim: int) -> None:
         """Raise `InputError` if the parameters do not suit `dim` risks."""

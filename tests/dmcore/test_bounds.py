@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from dmcore import Model, RiskMeasure
-from dmcore.bounds import bounds
+from dmcore.analysis.bounds import bounds
 
 
 def bounds_of(risks, measure, **parts):

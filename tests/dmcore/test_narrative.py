@@ -1,6 +1,6 @@
 import pytest
 
-from dmcore import narrative
+from dmcore.display import narrative
 from dmcore.result import Bracket
 from reported import Page, quick
 

@@ -244,6 +244,6 @@ def test_a_wrong_signature_names_the_plugin():
 
 
 def test_a_solver_is_not_blamed_for_the_engine(monkeypatch):
-    monkeypatch.setattr("dmcore.schedule.Schedule.after", lambda *_: 1 / 0)
+    monkeypatch.setattr("dmcore.analysis.schedule.Schedule.after", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         _run_with(solver, "notes", _fixed([]))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import dmcore
 from dmcore import Cells, CertaintyEquivalent, InputError, RiskMeasure
-from dmcore.best import least
+from dmcore.analysis.best import least
 from dmplugins.solvers.frank_wolfe import FrankWolfe
 from dmplugins.solvers.minimax import saddle_point
 from dmplugins.solvers.pattern_search import search

@@ -8,8 +8,9 @@ def check(source: flags.ModelPath) -> None:
     import numpy as np
 
     from dmcli.assemble import assemble
+    from dmcli.terminal import warn
+    from dmcore.display.summary import columns, printable
     from dmcore.simulation.layout import Layout
-    from dmcore.summary import columns, printable
 
     model = assemble(source)
     dependence, level, inert = model.dependence, model.measure.focus, Layout.of(model).inert
@@ -25,3 +26,4 @@ def check(source: flags.ModelPath) -> None:
         parts.append([f"region {name}", f"probability {dependence.probabilities[i]:.6g}{remark}"])
     parts += [[f"candidate {name}", str(copula)] for name, copula in dependence.candidates.items()]
     print(printable(f"{source} is a valid model."), "", *columns(risks), "", *columns(parts), sep="\n")
+    warn(note for component in model.components() for note in component.notes())

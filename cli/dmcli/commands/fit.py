@@ -77,7 +77,7 @@ def fit(
     from dmcli.terminal import warn
     from dmcore import calibration
     from dmcore.data import Dialect
-    from dmcore.summary import printable
+    from dmcore.display.summary import printable
 
     paths = [fitting.data_path(source) for source in sources]
     fitting.check_model_path(output, [*paths, *(rates or ())], force=force)

@@ -35,7 +35,7 @@ def describe(
 ) -> None:
     """Show a component's parameters and what it offers."""
     from dmcli.catalogue import described
-    from dmcore.declaration import declaration, known_kind
+    from dmcore.display.declaration import declaration, known_kind
     from dmcore.registry import registry
 
     registry().vet()
@@ -62,7 +62,7 @@ def new(
     from shlex import quote
 
     from dmcli import scaffolds
-    from dmcore.declaration import known_kind
+    from dmcore.display.declaration import known_kind
 
     kind = known_kind(kind)
     name, paths = scaffolds.write_package(folder, kind, overwrite=force)

@@ -78,17 +78,12 @@ def _chosen(names: list[str], with_indices: bool) -> list[str]:
 
 def _prepared(folder: Path, files: list[str], force: bool) -> list[Path]:
     """The paths of the plots, in a folder that exists and can be written to."""
-    from dmcli.assemble import check_outputs
+    from dmcli.assemble import check_outputs, make_folder
     from dmcore import InputError
 
     if not files:
         raise InputError("These studies have no plots. Leave -o out, or add inverse-gaussian.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make this folder: {error.strerror}. Choose another.").within(
-            folder
-        ) from None
+    make_folder(folder)
     paths = [folder / file for file in files]
     check_outputs(*paths, force=force)
     return paths

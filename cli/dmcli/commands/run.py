@@ -64,13 +64,14 @@ def run(
         result = dmcore.run(
             model, scheduler=scheduler, allocate=allocate, bounds=bounds, progress=watcher, **options
         )
+    notes = list(result.notes)
     try:
         if output:
             result.save(output, overwrite=force)
+        if report:
+            from dmcli.report import write_report
+
+            notes += write_report(result, report, overwrite=force)
     finally:
         print(result.to_json() if as_json else result)
-        warn(result.notes)
-    if report:
-        from dmcli.report import write_report
-
-        warn(write_report(result, report, overwrite=force))
+        warn(notes)

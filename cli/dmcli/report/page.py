@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dmcli.report import inputs, pictures, scenarios, tables
 from dmcore import DmriskError, Model, Result, narrative
-from dmcore.narrative import Amounts
-from dmcore.summary import printable
+from dmcore.display.narrative import Amounts
+from dmcore.display.summary import printable
 
 
 def render(result: Result) -> tuple[str, list[str]]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from dmcli.report.axes import Axis
-from dmcore import narrative
-from dmcore.narrative import Amounts
+from dmcore.display import narrative
+from dmcore.display.narrative import Amounts
 from dmcore.options import DEFAULT_RTOL
 from dmcore.result import Bracket, Estimate, Region, Result
 

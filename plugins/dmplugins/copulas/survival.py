@@ -8,7 +8,6 @@ from pydantic import Field
 
 from dmcore import Array, Copula, InputError
 from dmcore.numerics import open_unit, within_frechet_bounds
-from dmcore.registry import registry
 from dmplugins.copulas.elliptical import Elliptical
 from dmplugins.copulas.mixture import Mixture
 
@@ -75,7 +74,7 @@ class Survival(Copula):
     def fit(cls, u: Array, method: str | None = None, of: str = "clayton", **options: Any) -> Self:
         """Fit the family named `of` to 1 - u. The method and the other options are that family's."""
         u, _ = cls.fit_input(u, None, {})
-        family = registry().find(cls.kind, str(of))
+        family = cls.find_family(str(of))
         if not issubclass(family, Copula) or not family.fit_methods:
             raise InputError(
                 f"is {of!r}, which cannot be fitted. Name another family, such as clayton.", "of"

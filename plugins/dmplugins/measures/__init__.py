@@ -6,8 +6,6 @@ from dmplugins.measures.entropic import Entropic
 from dmplugins.measures.expectile import Expectile
 from dmplugins.measures.spectral import Spectral
 from dmplugins.measures.var import Var
-from dmplugins.solvers.frank_wolfe import FrankWolfe
-from dmplugins.solvers.pattern_search import PatternSearch
 
 
 @hookimpl
@@ -18,6 +16,4 @@ def dmcore_components() -> list[type[Component]]:
         Expectile,
         Spectral,
         Var,
-        FrankWolfe,
-        PatternSearch,
     ]

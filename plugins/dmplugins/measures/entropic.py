@@ -5,8 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Cells, ComonotoneSum, InputError, Layer, Marginal
-from dmcore.interfaces.measure import ShortfallRisk
+from dmcore import Array, Cells, ComonotoneSum, InputError, Layer, Marginal, ShortfallRisk
 from dmcore.numerics import invert
 from dmplugins.measures.tails import WAY_OUT
 

@@ -5,8 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from dmcore import Array, Cells, InputError, Level, Marginal
-from dmcore.interfaces.measure import ShortfallRisk
+from dmcore import Array, Cells, InputError, Level, Marginal, ShortfallRisk
 from dmplugins.measures.tails import WAY_OUT
 
 

@@ -4,8 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dmcore import Array, ComonotoneSum, Level
-from dmcore.interfaces.measure import ShortfallRisk
+from dmcore import Array, ComonotoneSum, Level, ShortfallRisk
 from dmcore.numerics import weighted_quantile
 from dmplugins.measures.tails import survival
 

@@ -9,8 +9,7 @@ from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Copula, ImportanceSampler, InputError, Marginal, Model
-from dmcore.draws import risks_at
-from dmcore.interfaces.copula import checked_points
+from dmcore.draws import checked_points, risks_at
 from dmcore.numerics import invert, open_unit
 from dmplugins.densities import Densities, check_density, tail_scale
 from dmplugins.samplers.score_map import ScoreMap

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from dmcore import Cells, CertaintyEquivalent, RiskMeasure, Solution
-from dmcore.interfaces.measure import ShortfallRisk
+from dmcore import Cells, CertaintyEquivalent, RiskMeasure, ShortfallRisk, Solution
 from dmplugins.solvers.frank_wolfe import FrankWolfe
 from dmplugins.solvers.minimax import saddle_point
 

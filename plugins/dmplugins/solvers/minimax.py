@@ -12,10 +12,10 @@ from dmcore import (
     Model,
     Problem,
     RiskMeasure,
+    ShortfallRisk,
     Solution,
     Solver,
 )
-from dmcore.interfaces.measure import ShortfallRisk
 
 
 class Minimax(Solver):

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from dmcore.analysis.benchmarks import comonotone_value
+from dmcore.analysis.bounds.convex import Strata, countermonotone
+from dmcore.analysis.bounds.quantile import best_var, worst_var
 from dmcore.arrays import Array
-from dmcore.benchmarks import comonotone_value
-from dmcore.bounds.convex import Strata, countermonotone
-from dmcore.bounds.quantile import best_var, worst_var
 from dmcore.comonotone import ComonotoneSum
 from dmcore.errors import InputError
 from dmcore.finiteness import infinite_together

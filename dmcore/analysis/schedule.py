@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dmcore.analysis.assessment import Assessment
 from dmcore.arrays import Array, Indices, Mask
-from dmcore.assessment import Assessment
+from dmcore.numerics import weighted_quantile
 from dmcore.options import Options
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import REPLICATES, Source
@@ -57,7 +58,12 @@ class Schedule:
 
     def after(self, sizes: Indices, assessment: Assessment) -> Indices | None:
         """Larger sizes, or None if the tolerance is met, the budget spent, or more rows would not help."""
-        target = self._options.tolerance * abs(assessment.value)
+        size = abs(assessment.value)
+        # No sample meets a relative tolerance on a value of 0, so the spread of the loss sets a floor.
+        if assessment.near_zero:
+            mixture = assessment.cells.mixture(assessment.solution.weights)
+            size = max(size, (weighted_quantile(*mixture, 0.75) - weighted_quantile(*mixture, 0.25)) / 10)
+        target = self._options.tolerance * size
         floor = assessment.irreducible
         wanted = np.sqrt(1 - (floor / target) ** 2) * target if floor < 0.95 * target else floor / 2
         if self._options.samples is not None or assessment.reducible <= wanted:

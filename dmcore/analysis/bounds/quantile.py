@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from dmcore.analysis.bounds.rearrangement import rearrange
 from dmcore.arrays import Array
-from dmcore.bounds.rearrangement import rearrange
 from dmcore.comonotone import ComonotoneSum
 from dmcore.numerics import logit
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dmcore.assessment import Assessment
+from dmcore.analysis.assessment import Assessment
+from dmcore.analysis.reading import Reading, mixture_rows
 from dmcore.finiteness import finiteness_notes
 from dmcore.problem import Problem
-from dmcore.reading import Reading, mixture_rows
 from dmcore.result import Estimate, Region
 
 _FEW_TAIL_ROWS = 100
@@ -94,6 +94,8 @@ def _missed(worst: Reading, tolerance: float) -> str:
     assessment, target = worst.assessment, tolerance * abs(worst.assessment.value)
     if worst.doubt and worst.hidden > assessment.stderr:
         cause = " More samples would reduce it only slowly."
+    elif assessment.near_zero:
+        cause = " The value cannot be told from 0, where a relative tolerance has no meaning; use --samples."
     elif assessment.irreducible < 0.95 * target or assessment.reducible > assessment.irreducible:
         cause = " The sample budget ran out; raise --max-samples or loosen --rtol."
     elif (assessment.gap or 0) > assessment.numerical:

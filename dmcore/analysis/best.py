@@ -6,17 +6,17 @@ from itertools import product
 
 import numpy as np
 
-from dmcore import findings
+from dmcore.analysis import findings
+from dmcore.analysis.benchmarks import modest_budget, modest_options
+from dmcore.analysis.reading import read
+from dmcore.analysis.schedule import Schedule
 from dmcore.arrays import Array
-from dmcore.benchmarks import modest_budget, modest_options
 from dmcore.cells import Cells
 from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.measure import CertaintyEquivalent, ShortfallRisk
 from dmcore.interfaces.solver import Solution
 from dmcore.problem import Problem
-from dmcore.reading import read
 from dmcore.result import Best
-from dmcore.schedule import Schedule
 
 _MOST_VERTICES = 1_000
 _MOST_SPLITS = 2_000

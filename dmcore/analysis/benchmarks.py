@@ -5,7 +5,9 @@ from math import hypot
 
 import numpy as np
 
-from dmcore.assessment import standard_error
+from dmcore.analysis.assessment import standard_error
+from dmcore.analysis.reading import Reading, read
+from dmcore.analysis.schedule import BUDGET
 from dmcore.comonotone import ComonotoneSum, strata
 from dmcore.copulas import Comonotone, Independence
 from dmcore.finiteness import infinite_together
@@ -14,9 +16,7 @@ from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.options import DEFAULT_RTOL, Options
 from dmcore.problem import Problem
-from dmcore.reading import Reading, read
 from dmcore.result import Estimate
-from dmcore.schedule import BUDGET
 from dmcore.simulation.layout import Layout
 
 _STEP = 0.004  # of the quadrature, in the inverse hyperbolic sine of a quarter of the logit

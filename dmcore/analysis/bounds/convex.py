@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from dmcore.analysis.bounds.rearrangement import rearrange
 from dmcore.arrays import Array
-from dmcore.bounds.rearrangement import rearrange
 from dmcore.comonotone import ComonotoneSum, strata
 from dmcore.numerics import expit, logit
 

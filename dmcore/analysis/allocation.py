@@ -6,9 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from dmcore.analysis.assessment import standard_error
+from dmcore.analysis.benchmarks import comonotone_value
+from dmcore.analysis.reading import Reading
+from dmcore.analysis.schedule import BUDGET
 from dmcore.arrays import Array, Indices
-from dmcore.assessment import standard_error
-from dmcore.benchmarks import comonotone_value
 from dmcore.comonotone import ComonotoneSum
 from dmcore.errors import InputError
 from dmcore.interfaces import RiskMeasure
@@ -17,9 +19,7 @@ from dmcore.model import Model
 from dmcore.numerics import weighted_quantile
 from dmcore.options import Progress
 from dmcore.problem import Problem
-from dmcore.reading import Reading
 from dmcore.result import Contribution, Region
-from dmcore.schedule import BUDGET
 from dmcore.simulation.source import REPLICATES, Source
 from dmcore.simulation.tasks import Task, tasks
 

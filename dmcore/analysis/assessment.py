@@ -97,6 +97,11 @@ class Assessment:
         return float(np.hypot(self.reducible, self.irreducible))
 
     @property
+    def near_zero(self) -> bool:
+        """Whether the value cannot be told from 0."""
+        return abs(self.value) < 4 * self.stderr
+
+    @property
     def interval(self) -> tuple[float, float]:
         """Student's 95% interval from the replicates, widened by each bias and by skew on its own side."""
         t = float(stdtrit(REPLICATES - 1, _CONFIDENCE))

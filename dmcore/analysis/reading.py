@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from dmcore.assessment import Assessment, standard_error
+from dmcore.analysis.assessment import Assessment, standard_error
 from dmcore.interfaces import RiskMeasure
 from dmcore.numerics import weighted_quantile
 from dmcore.problem import Problem

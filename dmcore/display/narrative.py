@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import ceil, floor, hypot, log10
 from typing import Self
 
-from dmcore.digits import plus_minus, with_error
+from dmcore.display.digits import plus_minus, with_error
+from dmcore.display.summary import BENCHMARKS
 from dmcore.result import Bracket, Estimate, Region, Result
-from dmcore.summary import BENCHMARKS
 
 _UNITS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _MOST_NAMED = 3

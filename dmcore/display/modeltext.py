@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import tomlkit
 
-from dmcore.summary import printable
+from dmcore.display.summary import printable
 
 if TYPE_CHECKING:
     from dmcore.model import Model

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import ceil, floor, log10
 from textwrap import wrap
 
-from dmcore.digits import plus_minus, with_error
+from dmcore.display.digits import plus_minus, with_error
 from dmcore.result import Bracket, Estimate, Region, Result
 
 BENCHMARKS = {

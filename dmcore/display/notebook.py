@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from dmcore import narrative
+from dmcore.display import narrative
+from dmcore.display.summary import printable
 from dmcore.result import Region, Result
-from dmcore.summary import printable
 
 _MOST_ROWS = 12
 _LONGEST_UNBROKEN = 32

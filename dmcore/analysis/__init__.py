@@ -1,0 +1,1 @@
+"""From a sample to statements: errors, findings, benchmarks, the best case, allocation and bounds."""

@@ -1,0 +1,1 @@
+"""Models, results and declarations as text and HTML."""
