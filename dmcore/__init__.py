@@ -33,6 +33,16 @@ from dmcore.sweeps import Sweep, sweep
 
 if TYPE_CHECKING:
     from dmcore.calibration import Calibration, fit
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Fitting and the data readers load on first use, so that a run does not wait for them."""
+        if name in ("Calibration", "fit"):
+            from dmcore import calibration
+
+            return getattr(calibration, name)
+        raise AttributeError(f"module 'dmcore' has no attribute {name!r}")
+
 
 __all__ = [
     "Aggregation",
@@ -74,12 +84,3 @@ __all__ = [
     "suggest",
     "sweep",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    """Fitting and the data readers load on first use, so that a run does not wait for them."""
-    if name in ("Calibration", "fit"):
-        from dmcore import calibration
-
-        return getattr(calibration, name)
-    raise AttributeError(f"module 'dmcore' has no attribute {name!r}")

@@ -7,7 +7,7 @@ from itertools import islice
 from numbers import Real
 from typing import Any
 
-from dmcore import narrative, notebook
+from dmcore.display import narrative, notebook
 from dmcore.display.digits import plus_minus, with_error
 from dmcore.display.summary import columns, printable
 from dmcore.errors import InputError, brief

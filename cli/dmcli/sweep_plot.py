@@ -6,7 +6,8 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-from dmcore import InputError, narrative
+from dmcore import InputError
+from dmcore.display import narrative
 from dmcore.display.summary import printable
 from dmcore.files import writing
 from dmcore.sweeps import Sweep

@@ -9,7 +9,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dmcli.report import inputs, pictures, scenarios, tables
-from dmcore import DmriskError, Model, Result, narrative
+from dmcore import DmriskError, Model, Result
+from dmcore.display import narrative
 from dmcore.display.narrative import Amounts
 from dmcore.display.summary import printable
 
