@@ -26,7 +26,7 @@ from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.problem import Problem
 from dmcore.record import Record
-from dmcore.registry import hookimpl
+from dmcore.registry import PLUGIN_API, hookimpl
 from dmcore.result import Result
 from dmcore.runner import run, sample
 from dmcore.sweeps import Sweep, sweep
@@ -45,6 +45,7 @@ else:
 
 
 __all__ = [
+    "PLUGIN_API",
     "Aggregation",
     "Array",
     "Calibration",

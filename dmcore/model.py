@@ -250,6 +250,6 @@ def _components(value: object) -> Iterator[Component]:
         value = value.as_keywords()
     if isinstance(value, Mapping):
         value = list(value.values())
-    if isinstance(value, list | tuple) and value and not isinstance(value[0], float):
+    if isinstance(value, list | tuple) and not all(type(item) is float for item in value):
         for item in value:
             yield from _components(item)
