@@ -1,6 +1,6 @@
 """The density of t copulas, grouped or not."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,10 @@ from dmplugins.copulas.tables import log_scale, softplus
 
 # The shared uniform has the logit 3 sinh(y). These nodes in y reach 1e-300 at either end.
 _STEP, _NODES, _HALVINGS = 1 / 8, 49, 11
+# The step must fall with the root of the matrix's least eigenvalue. Few ordinary rows need more halvings.
+_USUAL_HALVINGS = 3
+# The scale at a node takes about as long as the integrand of this many rows.
+_SCALE_COST = 30
 
 
 def log_quantile(df: float | Array, tail: Array) -> Array:
@@ -24,9 +28,15 @@ def log_quantile(df: float | Array, tail: Array) -> Array:
 
 
 class StudentPoints:
-    """Rows of t quantiles x, from their signs and log |x|, ready for any correlation matrix."""
+    """Rows of t quantiles x, from their signs and log |x|, ready for any correlation matrix.
 
-    def __init__(self, sign: Array, log_x: Array, df: Array) -> None:
+    `charge` is told the number of integrand values before each unusually fine quadrature, and may raise.
+    """
+
+    def __init__(
+        self, sign: Array, log_x: Array, df: Array, charge: Callable[[int], None] = lambda _: None
+    ) -> None:
+        self._charge = charge
         self._df, self._group = np.unique(df, return_inverse=True)
         self._members = self._group == np.arange(len(self._df))[:, None]
         # Each group of a row is held as a size and a direction, so that no square overflows.
@@ -68,6 +78,8 @@ class StudentPoints:
         white = (self._direction[rows, None, :] * self._members) @ whiten.T
         form, first, last = white @ white.transpose(0, 2, 1), -_NODES, _NODES
         for level in range(_HALVINGS + 1):
+            if level > _USUAL_HALVINGS:
+                self._charge((len(rows) + _SCALE_COST) * (last - first + 1))
             grid = (_STEP / 2**level, first, last)
             log_s = np.array([_log_scales(df, *grid) for df in self._df])
             size = np.exp(np.minimum(self._log_size[rows, :, None] + log_s, 100))

@@ -1,6 +1,7 @@
 """The estimators of t copulas, grouped or not."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, lru_cache
 
 import numpy as np
@@ -17,6 +18,13 @@ LEAST_DF, MOST_DF = 0.1, 1000.0
 # Mixed into every trial matrix, which keeps the likelihood bounded where risks move as one.
 _RIDGE = 1e-8
 _SINGULAR = 100 * _RIDGE
+# A search that heads for a singular matrix makes a grouped density ever dearer. So a fit may take this many
+# values of the integrand on fine grids, and so many more for each row. A count, unlike a clock, repeats.
+_FINE_VALUES, _FINE_VALUES_PER_ROW = 20_000_000, 20_000
+
+
+class _TooFineError(Exception):
+    """The fit has used up its fine quadrature."""
 
 
 def fit_student(u: Array, method: str, groups: Sequence[Sequence[int]]) -> tuple[Array, list[float]]:
@@ -50,9 +58,8 @@ def _estimate(u: Array, method: str, members: list[Indices], fixed: Array | None
     sample, start = _Sample(u), from_scores(u)
     if method == "ml":
         heavy = np.full(len(start), 4.0)
-        matrix, df = _maximum(
-            sample, _fixed_point(sample.points(heavy), start, 10), heavy, [np.arange(len(start))]
-        )
+        start, _ = _fixed_point(sample.points(heavy), start, 10)
+        matrix, df = _maximum(sample, start, heavy, [np.arange(len(start))])
         # Where one df already leaves the likelihood unbounded, a slow search among several finds no more.
         if len(members) == 1 or np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
             return matrix, df
@@ -67,7 +74,12 @@ def _estimate(u: Array, method: str, members: list[Indices], fixed: Array | None
     for own in members:
         # One risk alone says nothing of its df, so it takes that of all the risks together.
         df[own] = own_df(tuple(own if len(own) > 1 else range(len(start))))
-    return (_fixed_point(sample.points(df), start) if fixed is None else _ridged(fixed)), df
+    if fixed is not None:
+        return _ridged(fixed), df
+    matrix, settled = _fixed_point(sample.points(df), start)
+    if not settled:
+        _warn_unsettled(matrix)
+    return matrix, df
 
 
 class _Sample:
@@ -80,10 +92,16 @@ class _Sample:
             self._log_z = np.log(np.abs(z))
         self._knots = np.linspace(0.01, max(self._place.max(), 1), 128)
         self._spline = lru_cache(maxsize=2 * len(z))(self._log_ratio)
+        self._allowance = _FINE_VALUES + _FINE_VALUES_PER_ROW * len(u)
 
     def points(self, df: Array) -> StudentPoints:
         log_x = self._log_z + [self._spline(own)(place) for own, place in zip(df, self._place, strict=True)]
-        return StudentPoints(self._sign.T, log_x.T, df)
+        return StudentPoints(self._sign.T, log_x.T, df, self._charge)
+
+    def _charge(self, values: int) -> None:
+        self._allowance -= values
+        if self._allowance < 0:
+            raise _TooFineError
 
     def _log_ratio(self, df: float) -> Callable[[Array], Array]:
         """log(x / logit u), which is smooth through u = 1/2."""
@@ -93,14 +111,15 @@ class _Sample:
         return CubicSpline(self._knots, log_quantile(df, expit(-z)) - np.log(z))
 
 
-def _fixed_point(points: StudentPoints, matrix: Array, steps: int = 500) -> Array:
-    """The approximate ML matrix: EM steps for a covariance, each rescaled (Bouyé et al. 2000)."""
+def _fixed_point(points: StudentPoints, matrix: Array, steps: int = 500) -> tuple[Array, bool]:
+    """The approximate ML matrix, and whether it settled: rescaled EM steps (Bouyé et al. 2000)."""
     matrix = _ridged(matrix)
-    for _ in range(steps):
-        previous, matrix = matrix, _ridged(normalised(points.evaluate(matrix)[1]))
-        if np.abs(matrix - previous).max() < 1e-8:
-            break
-    return matrix
+    with suppress(_TooFineError):
+        for _ in range(steps):
+            previous, matrix = matrix, _ridged(normalised(points.evaluate(matrix)[1]))
+            if np.abs(matrix - previous).max() < 1e-8:
+                return matrix, True
+    return matrix, False
 
 
 def _profile(sample: _Sample, matrix: Array, refit: bool) -> float:
@@ -110,7 +129,7 @@ def _profile(sample: _Sample, matrix: Array, refit: bool) -> float:
         nonlocal matrix
         points = sample.points(np.full(len(matrix), _df(weight)))
         if refit:
-            matrix = _fixed_point(points, matrix)
+            matrix, _ = _fixed_point(points, matrix)
         return -points.evaluate(_ridged(matrix))[0].sum()
 
     return _df(minimum(loss, np.array([_weight(df) for df in (MOST_DF, 10, 3, 1, 0.3, LEAST_DF)]), 1e-4))
@@ -150,10 +169,17 @@ def _maximum(sample: _Sample, start: Array, df: Array, members: list[Indices]) -
     x = np.append([_weight(df[own[0]]) for own in members], np.zeros(len(triangle[0])))
     bounds = [(_weight(MOST_DF), _weight(LEAST_DF))] * count + [(None, None)] * (len(x) - count)
     options = {"ftol": 1e-11, "gtol": 2e-5, "maxfun": 300, "maxcor": 30}
-    found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    if found.status == 1:
-        warn(f"The search for the most likely t copula stopped after {found.nit} steps, before it settled.")
-    return _ridged(normalised(root(found.x) @ root(found.x).T)), dfs(found.x[:count])
+    path, settled = [x], False
+    with suppress(_TooFineError):
+        found = minimize(
+            loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=path.append
+        )
+        path.append(found.x)
+        settled = found.status != 1
+    matrix = _ridged(normalised(root(path[-1]) @ root(path[-1]).T))
+    if not settled:
+        _warn_unsettled(matrix)
+    return matrix, dfs(path[-1][:count])
 
 
 def _weight(df: float) -> float:
@@ -169,6 +195,15 @@ def _df(weight: float) -> float:
 
 def _ridged(matrix: Array) -> Array:
     return normalised(matrix + _RIDGE * np.eye(len(matrix)))
+
+
+def _warn_unsettled(matrix: Array) -> None:
+    least = np.linalg.eigvalsh(matrix)[0]
+    warn(
+        "The search for the t copula stopped before it settled, so the fit is unreliable. The usual cause is "
+        f"a correlation matrix close to singular; its least eigenvalue is {least:.2g}. "
+        'Use method="tau", or fit another family.'
+    )
 
 
 def _warn_at_bounds(found: list[float]) -> None:

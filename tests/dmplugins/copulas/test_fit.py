@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from dmcore import Copula, FitWarning, InputError
 from dmcore.registry import registry
+from dmplugins.copulas import student_density, student_fit
 
 pytestmark = pytest.mark.filterwarnings("error::dmcore.FitWarning")
 
@@ -166,6 +167,33 @@ def test_an_unbounded_likelihood_is_reported(name):
     with pytest.warns(FitWarning) as caught:
         fit(name, u)
     assert "all but singular" in str(caught[0].message)
+
+
+def test_a_search_that_heads_for_a_singular_matrix_stops_and_says_so(monkeypatch):
+    # The rows of a tail block, ranked within the whole sample, crowd into one corner.
+    rng = np.random.default_rng(0)
+    x = (2 * rng.normal(size=(3000, 1)) + rng.normal(size=(3000, 7))) / np.sqrt(rng.chisquare(4, (3000, 1)))
+    u, nodes, sizes = ranks(x)[np.argsort(-x.sum(axis=1))[150:300]], student_density._nodes, []
+
+    def counted(step, first, last):
+        sizes.append(last - first)
+        assert sum(sizes) < 2e6, "the quadrature has run away"
+        return nodes(step, first, last)
+
+    monkeypatch.setattr(student_density, "_nodes", counted)
+    with pytest.warns(FitWarning) as caught:
+        found = fit("grouped_student", u, method="approximate_ml", groups=[[1, 2, 3], [4, 5], [6, 7]])
+    assert "before it settled" in str(caught[0].message)
+    assert np.isfinite(found.sample(9, 7, rng)).all()
+
+
+def test_a_likelihood_search_cut_short_keeps_what_it_has_found(monkeypatch):
+    u, groups = data("student(0.9999, 3)", 200, 4), [[1, 2], [3, 4]]
+    monkeypatch.setattr(student_fit, "_FINE_VALUES", 0)
+    monkeypatch.setattr(student_fit, "_FINE_VALUES_PER_ROW", 0)
+    with pytest.warns(FitWarning, match="before it settled"):
+        found = fit("grouped_student", u, method="ml", groups=groups)
+    assert found.logpdf(u).sum() >= fit("student", u, method="ml").logpdf(u).sum() - 1e-3
 
 
 @pytest.mark.parametrize("family", FITTED, ids=lambda family: family.name)
