@@ -30,4 +30,7 @@ class ImportanceSampler(Component):
     def draw(
         self, model: "Model", region: int, copula: Copula, size: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """The risks (size, dim) of `copula` seen through `region`, and each row's likelihood ratio."""
+        """The risks (size, dim) of `copula` seen through `region`, and each row's likelihood ratio.
+
+        Region 0 is the centre. A model with one fixed copula has that region alone, and no distortion.
+        """

@@ -34,16 +34,17 @@ class Layout:
     inert: dict[int, str]
 
     @classmethod
-    def fixed(cls, copula: Copula) -> Self:
-        """One copula, undistorted."""
-        return cls(np.ones(1), (Cell(UNDISTORTED, copula),), np.zeros((0, 0), dtype=np.intp), {})
+    def fixed(cls, copula: Copula, region: int = UNDISTORTED) -> Self:
+        """One copula in one region. By default it is undistorted, and no importance sampler applies."""
+        return cls(np.ones(1), (Cell(region, copula),), np.zeros((0, 0), dtype=np.intp), {})
 
     @classmethod
     def of(cls, model: "Model") -> Self:
         """The cells of a model. In an inert region the comonotone copula, the cheapest, stands for all."""
         dependence = model.dependence
         if dependence.distortion is None and dependence.center is not None:
-            return cls.fixed(dependence.center)
+            # With no distortion the centre has the same law as an undistorted cell, but a sampler draws it.
+            return cls.fixed(dependence.center, UNDISTORTED if model.sampler is None else 0)
         inert = _inert_regions(model)
         numbers: dict[Cell, int] = {}
 

@@ -65,6 +65,18 @@ def test_a_run_is_unbiased_and_reports_its_effective_size(sampler):
     assert 0.3 * result.samples < result.effective_samples < 0.9 * result.samples
 
 
+@pytest.mark.parametrize("sampler", ["tilted", "tilted(tilts=0, shift=2)", "tilted(tilts=[2, 1], shift=0)"])
+def test_one_fixed_copula_is_tilted(sampler):
+    model = Model(
+        risks=["normal(1, 1)", "normal(0, 2)"], measure="avar(0.999)", center="gaussian(0.5)", sampler=sampler
+    )
+    result, factor = dmcore.run(model, samples=2**14), stats.norm.pdf(stats.norm.ppf(0.999)) / 0.001
+    assert close_to(result, 1 + np.sqrt(7) * factor) and result.effective_samples < 0.9 * result.samples
+    # Plain pseudo-random draws of this number have a standard error of 0.25.
+    assert result.stderr < 0.08
+    assert close_to(result.benchmarks["independent"], 1 + np.sqrt(5) * factor)
+
+
 @pytest.mark.parametrize("ratio", ["kernel", "histogram"])
 def test_estimated_ratios_give_the_law_of_the_loss(ratio):
     model = Model(
@@ -87,7 +99,7 @@ def test_estimated_ratios_give_the_law_of_the_loss(ratio):
         ({"sampler": PAPER, "center": "comonotone"}, "no centre with a density"),
         ({"center": "comonotone", "candidates": ["cuadras_auge(0.5)"]}, "none has one"),
         ({"risks": ["poisson(3)"] * 2, "sampler": "tilted(ratio='kernel')"}, "has an atom"),
-        ({"dependence": {"center": "gaussian(0.5)"}}, "has none"),
+        ({"dependence": {"center": "comonotone"}}, "none has one"),
     ],
 )
 def test_refusals(changes, message):

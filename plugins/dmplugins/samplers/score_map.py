@@ -54,11 +54,12 @@ def _knots(model: Model, region: int, risk: int, tilt: float) -> Array:
     The tilt acts within the levels that the region covers, so that no draw leaves a block.
     """
     distortion = model.dependence.distortion
-    assert distortion is not None
-    low, high = distortion.inverse(open_unit(np.array([0.0, 1.0])), region, risk)
+    ends = open_unit(np.array([0.0, 1.0]))
+    low, high = ends if distortion is None else distortion.inverse(ends, region, risk)
     x = model.marginals[risk].quantile(open_unit(low + (high - low) * ndtr((_EDGES[1:] + _EDGES[:-1]) / 2)))
     near, far = np.sort(np.abs([_EDGES[:-1], _EDGES[1:]]), axis=0)
     masses = (ndtr(-near) - ndtr(-far)) * np.exp(tilt * x - (tilt * x).max())
     shares = np.concatenate([masses.cumsum()[:-1] / masses.sum(), ndtr(_EDGES[1:-1])])
-    v = distortion.distort(open_unit(low + (high - low) * shares), region, risk)
+    levels = open_unit(low + (high - low) * shares)
+    v = levels if distortion is None else distortion.distort(levels, region, risk)
     return ndtri(open_unit(v)).reshape(2, -1)

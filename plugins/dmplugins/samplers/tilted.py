@@ -55,11 +55,6 @@ class Tilted(ImportanceSampler):
 
     def check(self, model: Model) -> None:
         dependence = model.dependence
-        if dependence.distortion is None:
-            raise InputError(
-                "A sampler works on regions, and this model has none. "
-                "Make its copula the only candidate, with the distortion none."
-            )
         for key in ("tilts", "shift"):
             if isinstance(given := getattr(self, key), tuple) and len(given) != model.dim:
                 way_out = "Give one for each, or one number for all."
