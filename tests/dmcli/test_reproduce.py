@@ -90,7 +90,10 @@ def test_the_finance_study(small, shared):
 
 def test_blocks_that_meet_at_var_give_the_comonotone_value(small, shared, monkeypatch):
     monkeypatch.setattr(robustness, "_PAPER", {0.05: robustness._PAPER[0.05]})
-    value, copula, _ = robustness.study(Setting(indices=read_indices(shared / "data" / "indices"))).rows
+    table = robustness.study(Setting(indices=read_indices(shared / "data" / "indices")))
+    value, copula, _ = table.rows
+    assert list(value.ours.regions[0].weights) == [f"C{number}" for number in range(1, 17)]
+    assert any("C7: The search for the t copula stopped" in note for note in table.notes)
     assert value.ours.value == pytest.approx(0.6319, abs=3e-4) and copula.ours == "any"
 
 

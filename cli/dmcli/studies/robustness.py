@@ -10,8 +10,7 @@ _PAPER = {
     0.05: ("0.655967", "C4, C8, C12"),
     0.06: ("0.655872", "C4, C8, C12"),
 }
-# C1 to C8, which on the top block become C9 to C16. The paper never selects C7 or C15, grouped t by
-# approximate ML, and that fit can degenerate on a block's rows when they keep their whole-sample ranks.
+# C1 to C8, which on the top block become C9 to C16.
 _RECIPES = {
     1: "gaussian(method=linear)",
     2: "gaussian(method=tau)",
@@ -19,9 +18,10 @@ _RECIPES = {
     4: "student(method=approximate_ml)",
     5: "student(method=tau)",
     6: "grouped_student(method=ml)",
+    7: "grouped_student(method=approximate_ml)",
     8: "grouped_student(method=tau)",
 }
-_REFITTED = "The copulas, without C7 and C15, are fitted afresh to other data."
+_REFITTED = "The copulas are fitted afresh to other data."
 _NO_EFFECT = (
     "With alpha_1 = 0.05 VaR lies between the blocks, so no copula has any effect or can be preferred."
 )
@@ -48,6 +48,12 @@ def study(setting: Setting) -> Table:
             Row(f"alpha_1 = {alpha}: selected", kept, selected(found), reason),
         ]
         notes += fitted.warnings
+        # A fit can degenerate on a block's rows, as they keep their whole-sample ranks, and yet be selected.
+        notes += [
+            f"alpha_1 = {alpha}, {name}: {candidate.remarks[0]}"
+            for name, candidate in zip(names, fitted.dependence.candidates, strict=True)
+            if candidate.remarks
+        ]
     return Table(
         "Section 4.1: AV@R 95% for each alpha_1, with the copulas refitted", rows, tuple(dict.fromkeys(notes))
     )
