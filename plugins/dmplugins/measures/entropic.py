@@ -13,8 +13,10 @@ _LARGEST = 600.0  # exponent; sums of such powers still fit in a float
 
 
 class Entropic(ShortfallRisk):
-    """log E exp(aversion S) / aversion: the premium under exponential utility.
+    """The entropic risk is the sure payment that a cautious firm finds just as bad as the uncertain loss.
+    Large losses weigh far more than small ones, and the more so the higher the aversion.
 
+    For the loss S it is log E exp(aversion S) / aversion, the premium under exponential utility.
     It is finite only for tails that fall at least exponentially.
     """
 

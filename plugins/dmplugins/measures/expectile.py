@@ -10,7 +10,12 @@ from dmplugins.measures.tails import WAY_OUT
 
 
 class Expectile(ShortfallRisk):
-    """The u with level E (S - u)^+ = (1 - level) E (u - S)^+. It is coherent, and the mean at level 0.5."""
+    """The expectile is the capital at which the expected shortage and the expected surplus balance,
+    when a shortage counts for more. At the level 99%, it counts 99 times as much as a surplus.
+
+    For the loss S it is the u with level E (S - u)^+ = (1 - level) E (u - S)^+. It is coherent, and the mean
+    at level 0.5.
+    """
 
     laws: ClassVar[frozenset[str]] = frozenset({"convex", "homogeneous"})
 

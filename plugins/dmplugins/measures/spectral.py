@@ -18,8 +18,10 @@ _MOST_WANG = 10
 
 
 class Spectral(RiskMeasure):
-    """A mean of quantiles that weighs the worse ones more: the mean once each P(S > x) is raised to g of it.
+    """A spectral measure is an average of all outcomes in which the worse ones get more weight.
+    The spectrum sets how the weight grows, and a larger parameter is more cautious.
 
+    It is the mean of the loss S once each P(S > x) is replaced by g(P(S > x)).
     With the parameter t, `wang` has g(s) = Phi(Phi^-1(s) + t), `proportional_hazards` has g(s) = s^(1 / t),
     and `dual_power` has g(s) = 1 - (1 - s)^t.
     """
