@@ -3,7 +3,7 @@
 import json
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dmcore.errors import InputError
 from dmcore.files import PathLike, read_document, reading, writing
@@ -120,6 +120,16 @@ class Result(Record):
     samples: int = Field(description="The rows drawn for the worst case, in all cells together.")
     effective_samples: float | None = Field(None, description="With an importance sampler: Kish's size.")
     versions: dict[str, str] = Field(description="The version of each distribution that took part.")
+
+    @model_validator(mode="after")
+    def _storable(self) -> Self:
+        """The free-form tables must hold only what a result file can."""
+        for path, table in ((("model",), self.model), (("solver", "details"), self.solver.details)):
+            try:
+                json.dumps(table, allow_nan=False)
+            except (ValueError, TypeError, RecursionError):
+                raise InputError("must hold only finite numbers, text, lists and tables.", *path) from None
+        return self
 
     @property
     def weights(self) -> list[list[float]]:

@@ -60,7 +60,10 @@ def test_a_model_past_a_limit(tmp_path, content, message):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [(["--samples", "1e15"], "samples <= 17179869184"), (["--solver", "saa_grid(step=0.001)"], "grid")],
+    [
+        (["--samples", "1e15"], "samples <= 17179869184"),
+        (["--solver", "saa_grid(spacing=0.001)"], "the limit is 2,000,000"),
+    ],
 )
 def test_a_flag_past_a_limit(flags, message):
     done = capped("run", "example:inverse-gaussian", *flags)

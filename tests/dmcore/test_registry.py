@@ -13,7 +13,6 @@ import pytest
 import dmcore
 from dmcli.scaffolds import aggregation, copula, distortion, gradient, marginal, measure, sampler, solver
 from dmcore import Copula, InputError, Model, PluginError, Result, Solution
-from dmcore.blame import blaming
 from dmcore.registry import Registry
 from support import dmrisk, example
 
@@ -167,9 +166,8 @@ def _run_with(scaffold, method, replacement):
         "copula": {"candidates": [faulty]},
         "gradient": {"solver": {"type": "psg", "gradient": faulty}},
     }
-    with blaming():
-        model = example("inverse-gaussian").replace(**uses.get(faulty.kind, {faulty.kind: faulty}))
-        dmcore.run(model, samples=256, benchmarks=False)
+    model = example("inverse-gaussian").replace(**uses.get(faulty.kind, {faulty.kind: faulty}))
+    dmcore.run(model, samples=256, benchmarks=False)
 
 
 @pytest.mark.parametrize(
@@ -239,7 +237,7 @@ def test_a_wrong_signature_names_the_plugin():
         def sample(self, size, rng):
             return rng.random((size, 2))
 
-    with pytest.raises(PluginError, match=r"short copula .* takes 3 positional"), blaming():
+    with pytest.raises(PluginError, match=r"short copula .* takes 3 positional"):
         dmcore.run(example("inverse-gaussian").replace(candidates=[Short()]), samples=256)
 
 

@@ -67,7 +67,7 @@ def test_the_page_is_quiet_and_legible(browser, name, tmp_path, monkeypatch):
     write_report(dmcore.run(MODELS[name](), samples=1024, allocate=True, bounds=name != "cyber"), path)
     page = browser.new_page()
     for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, events.append)
+        page.on(kind, lambda event: events.append(event))
     page.on("request", lambda request: events.append(request.url))
     page.goto(path.as_uri())
     # A desktop, a phone, and A4 paper less its margins.
