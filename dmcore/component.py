@@ -3,8 +3,10 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from dmcore.errors import InputError, PluginError, brief
@@ -23,6 +25,10 @@ class Component(Record):
 
     kind: ClassVar[str]
     name: ClassVar[str] = ""
+    also_called: ClassVar[
+        tuple[str, ...]
+    ] = ()  # what users may type in its place; an error then offers `name`
+    _array_methods: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -37,6 +43,9 @@ class Component(Record):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        for key in vars(cls).keys() & cls._array_methods:
+            if inspect.isfunction(vars(cls)[key]):
+                setattr(cls, key, _on_arrays(vars(cls)[key]))
         if not hasattr(cls, "kind") or cls.interface() is cls:
             return
         for key in cls.model_fields:
@@ -126,6 +135,19 @@ class Component(Record):
             f"Expected a {cls.kind}, but got {brief(foreign)}. "
             f"Give a table with a type, or a SPEC; `dmrisk plugin list` shows the choices."
         )
+
+
+def _on_arrays(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Let callers pass a number, a list or a pandas object to a method that is written for arrays."""
+
+    @wraps(method)
+    def converting(self: Component, /, *arguments: Any, **keywords: Any) -> Any:
+        if len(arguments) != 1 or isinstance(arguments[0], np.ndarray):
+            return method(self, *arguments, **keywords)
+        values = np.asarray(arguments[0], dtype=float)
+        return method(self, values) if values.ndim else float(method(self, values[None])[0])
+
+    return converting
 
 
 def _by_name(call: Call, family: type[Component]) -> dict[str, Any]:

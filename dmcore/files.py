@@ -57,6 +57,8 @@ def marked_encoding(content: bytes) -> str | None:
 
 def read_text(path: PathLike) -> str:
     """A Unicode text file with any line ending. A relative path starts from the model file being read."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected a Model or the path of a file, but got a {type(path).__name__}.")
     path = _folder.get() / path
     content = read_bytes(path)
     encoding = marked_encoding(content) or "utf-8"

@@ -25,7 +25,7 @@ from dmcore.interfaces import (
     RiskMeasure,
     Solver,
 )
-from dmcore.record import Record
+from dmcore.record import Record, check_labels
 from dmcore.registry import registry
 from dmcore.spec import split_label
 
@@ -152,6 +152,9 @@ class Model(Record):
             if part is not None:
                 _check(path, part.check, self.dim)
         check_finite(self)
+        names = [risk.name for risk in self.risks]
+        for component in _components(self):
+            check_labels(component, names)
         _check(("solver",), self.chosen_solver.check, self)
         if self.sampler is not None:
             _check(("sampler",), self.sampler.check, self)

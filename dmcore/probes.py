@@ -9,7 +9,8 @@ import numpy as np
 
 from dmcore.blame import blaming
 from dmcore.component import Component
-from dmcore.interfaces import Aggregation, Distortion, Marginal, RiskMeasure
+from dmcore.interfaces import Aggregation, Copula, Distortion, Marginal, RiskMeasure
+from dmcore.interfaces.copula import checked_points
 
 
 def probe(component: Component) -> None:
@@ -51,3 +52,16 @@ def _probe_total(aggregation: Aggregation) -> None:
         if shape != (11,):
             raise aggregation.fault(f"returned shape {shape} from `total` for 11 rows, in place of (11,)")
         return
+
+
+def probe_margins(copula: Copula, dim: int) -> None:
+    """A `PluginError` if a margin is plainly not uniform; a true copula fails once in a billion times."""
+    size = 2048
+    u = checked_points(copula, copula.sample(size, dim, np.random.default_rng(0)), size, dim)
+    distances = np.abs(np.sort(u, axis=0) - (np.arange(size)[:, None] + 0.5) / size).max(axis=0)
+    # The inequality of Dvoretzky, Kiefer and Wolfowitz.
+    if distances.max() > np.sqrt(np.log(2e9 * dim) / (2 * size)):
+        risk = int(distances.argmax())
+        raise copula.fault(
+            f"is no copula: the cdf of margin {risk + 1} is off the uniform by {distances[risk]:.2f}"
+        )

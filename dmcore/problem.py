@@ -15,6 +15,8 @@ from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.solver import Solution
 from dmcore.model import Model
 from dmcore.options import Options, Progress, Watcher
+from dmcore.probes import probe_margins
+from dmcore.registry import registry
 from dmcore.simulation.cluster import connect
 from dmcore.simulation.executor import Executor, Threads, tuned
 from dmcore.simulation.layout import Layout
@@ -76,6 +78,9 @@ class Problem:
         self.history: list[tuple[int, float, float]] = []
         self._latest: Assessment | None = None
         self.report(0, 0)
+        for copula in dict.fromkeys(cell.copula for cell in self.layout.cells):
+            if not registry().bundled(type(copula)):
+                probe_margins(copula, self.model.dim)
         context.source.prepare(self.layout.cells)
         # A quantile errs by a bin's width, where a mean errs by its square.
         bins = 4096 if context.options.tolerance < 1e-4 or self.measure.is_quantile else 1024

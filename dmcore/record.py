@@ -46,6 +46,8 @@ class Record(BaseModel):
             raise _explain(error, type(self)) from None
         finally:
             _depth.reset(token)
+        if labels := {key: found for key, value in fields.items() if (found := _labels(value))}:
+            self.__dict__["_labels"] = labels
 
     @classmethod
     def _screened(cls, key: str, value: Any) -> Any:
@@ -86,6 +88,26 @@ class Record(BaseModel):
     def __hash__(self) -> int:
         scalars = (v for v in self.as_keywords().values() if isinstance(v, float | int | str | Record))
         return hash((type(self), *scalars))
+
+
+def _labels(value: Any) -> list[list[str]]:
+    """The labels on each axis of a pandas object."""
+    return (
+        [list(map(str, axis)) for axis in value.axes]
+        if type(value).__module__.startswith("pandas") and hasattr(value, "axes")
+        else []
+    )
+
+
+def check_labels(record: Record, names: list[str]) -> None:
+    """Parameters go by position, so refuse a pandas object that lists the risks in another order."""
+    for key, axes in vars(record).get("_labels", {}).items():
+        for labels in axes:
+            if labels != names and sorted(labels) == sorted(names):
+                raise InputError(
+                    f"The {key} of {record.title()} is labelled {brief(labels)}, but the risks are "
+                    f"{brief(names)}. Put it in their order, with .loc or .reindex."
+                )
 
 
 def _holds_bool(value: Any, depth: int = 2) -> bool:

@@ -161,7 +161,8 @@ class Registry:
         found += [family for family in local if family is not None and self._is_local(family)]
         if not found:
             hint = "".join(f" The plugin {origin} is broken: {why}" for origin, _, why in self.broken)
-            raise InputError(f"There is no {kind} {brief(name)}. {suggest(name, self.names(kind))}{hint}")
+            meant = next((family.name for family in self.families(kind) if key in family.also_called), name)
+            raise InputError(f"There is no {kind} {brief(name)}. {suggest(meant, self.names(kind))}{hint}")
         return found[0]
 
     def address(self, family: type["Component"]) -> str:

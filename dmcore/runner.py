@@ -140,9 +140,10 @@ def _findings(problem: Problem, worst: Reading) -> dict[str, Any]:
 
 @blaming()
 def sample(
-    model: Model, size: int, *, weights: Any = None, seed: int | np.random.Generator = DEFAULT_SEED
+    model: Model, size: float, *, weights: Any = None, seed: int | np.random.Generator = DEFAULT_SEED
 ) -> Array:
     """Independent scenarios, (size, risks), under `weights` such as `result.weights`; equal by default."""
+    size = int(size) if isinstance(size, float) and size.is_integer() else size
     if not isinstance(size, int | np.integer) or not 1 <= size * model.dim <= 2**30:
         raise InputError(
             f"is {size!r}, but it must be a whole number from 1 to {2**30 // model.dim:,}.", "size"

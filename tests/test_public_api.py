@@ -16,7 +16,15 @@ from dmcore.interfaces import KINDS
 from dmcore.registry import registry
 
 PINNED = Path(__file__).with_name("public_api.txt")
-MODULES = ("dmcore", "dmcore.calibration", "dmcore.data", "dmcore.draws", "dmcore.numerics", "dmcore.testing")
+MODULES = (
+    "dmcore",
+    "dmcore.calibration",
+    "dmcore.data",
+    "dmcore.draws",
+    "dmcore.numerics",
+    "dmcore.testing",
+    "dmcli.report",
+)
 
 
 def parameters(name, function):
@@ -67,7 +75,8 @@ def offered():
         for family in filter(registry().bundled, registry().families(kind)):
             yield f"{kind} {family.name}"
             for position, (key, field) in enumerate(family.model_fields.items()):
-                yield f"{kind} {family.name}({key}) at {position}{'' if field.is_required() else ', optional'}"
+                optional = "" if field.is_required() else ", optional"
+                yield f"{kind} {family.name}({key}) at {position}{optional}"
     yield from flags("dmrisk", get_command(app))
 
 

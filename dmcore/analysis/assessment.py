@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
+from dmcore.analysis import rare
 from dmcore.arrays import Array, Indices, Mask
 from dmcore.cells import Cells
 from dmcore.interfaces.solver import Solution
@@ -44,6 +45,8 @@ class Assessment:
         self.solution, self.cells, self.sign = solution, cells, sign
         self._model, self._measure = sample.plan.source.model, sample.plan.source.model.measure
         self._replicates = sample.replicates()
+        self.rows = rare.mixture_rows(sample, cells, solution.weights)
+        self.unreached = rare.unreached(sample, cells, solution.weights)
         self.value, self._values = self.evaluate(solution.weights)
         self.sampling = float(standard_error(self._values))
         # A small sample biases the measure, downward for AV@R. That shrinks at least as 1 / sqrt(n), so

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmcore.analysis.assessment import Assessment
-from dmcore.analysis.reading import Reading, mixture_rows
+from dmcore.analysis.reading import Reading
 from dmcore.finiteness import finiteness_notes
 from dmcore.problem import Problem
 from dmcore.result import Estimate, Region
@@ -73,7 +73,7 @@ def notes(problem: Problem, worst: Reading) -> list[str]:
             f"The level is {level:g}. Losses are positive and the upper tail is the bad one, "
             f"so for the worst {level * 100:g}% of outcomes use {1 - level:.12g}."
         )
-    reaching = mixture_rows(problem, assessment) * (1 - level)
+    reaching = assessment.rows * (1 - level)
     if reaching < _FEW_TAIL_ROWS and not problem.layout.inert and not _weighted(problem):
         found.append(
             f"Only about {reaching:.0f} samples reach the tail, so the error itself is uncertain. Use more."

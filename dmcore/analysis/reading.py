@@ -1,4 +1,4 @@
-"""An assessment, widened for the two errors that replicates cannot show: an unseen tail, and a jump."""
+"""An assessment, widened for the errors that replicates cannot show: an unseen tail, and a jump."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dmcore.analysis.assessment import Assessment, standard_error
+from dmcore.analysis.rare import lone_tails
 from dmcore.interfaces import RiskMeasure
 from dmcore.numerics import weighted_quantile
 from dmcore.problem import Problem
@@ -20,6 +21,10 @@ _MOST_CARRIED = 0.25  # nor does it once its eight largest losses carry this muc
 _FEW_SAMPLES = (
     "The estimate rests on the few largest samples, and losses beyond them may add much. "
     "The error allows for that, but is itself uncertain."
+)
+_UNREACHED = (
+    "Hardly any draw exceeds VaR, although the loss can, so the value is known only roughly. "
+    "For a remote layer, set a large --samples."
 )
 _JUMP = (
     "The loss distribution jumps at about this level, so VaR may lie anywhere from {:.6g} to {:.6g}. "
@@ -62,7 +67,9 @@ def read(problem: Problem, assessment: Assessment, comonotone: Estimate | None =
     """Look for hidden error. The `comonotone` value, where known, caps a convex measure."""
     value, (low, high) = assessment.value, assessment.interval
     target = max(problem.context.options.tolerance * abs(value), 1e-11 * problem.sample.plan.grid.scale)
-    hidden, doubt = 0.0, None
+    hidden, doubt, room = 0.0, None, np.inf
+    if comonotone is not None and "convex" in problem.measure.laws:
+        room = max(comonotone.value + 2 * comonotone.stderr - value, 0)
     if problem.measure.is_quantile:
         least, most = _quantile_range(problem, assessment)
         edge = on_block_edge(problem.measure, problem.layout)
@@ -70,11 +77,14 @@ def read(problem: Problem, assessment: Assessment, comonotone: Estimate | None =
             hidden = reach / 2
             doubt = _EDGE if edge else _JUMP.format(least, most)
         low, high = min(low, least), max(high, most)
+    elif any(assessment.unreached):
+        below, above = assessment.unreached[0], min(assessment.unreached[1], room)
+        hidden, doubt, low, high = max(below, above) / 2, _UNREACHED, low - below, high + above
     elif problem.sample.plan.control is None:
-        room = np.inf
-        if comonotone is not None and "convex" in problem.measure.laws:
-            room = max(comonotone.value + 2 * comonotone.stderr - value, 0)
         hidden, doubtful = _unseen(problem, assessment, room)
+        # Every unbounded risk has some such rest, which an unbiased error already allows for.
+        if (lone := lone_tails(problem.sample, assessment.rows)) > 10 * (assessment.stderr + hidden):
+            hidden, doubtful = lone, True
         doubt = _FEW_SAMPLES if doubtful else None
         high = max(high, min(high + 2 * hidden, value + room))
     material = float(np.hypot(assessment.stderr, hidden)) > target
@@ -86,12 +96,6 @@ def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:
     beyond = np.cumsum([layout.probabilities[region] for region in sorted(layout.inert, reverse=True)])
     edge = bool((np.abs(beyond - (1 - measure.focus)) < 1e-12).any())
     return edge and measure.is_quantile and len(layout.inert) < int(np.count_nonzero(layout.probabilities))
-
-
-def mixture_rows(problem: Problem, assessment: Assessment) -> float:
-    """The size of a plain sample of the mixture that would give no cell more rows than it has."""
-    shares = assessment.cells.shares(assessment.solution.weights)
-    return float((problem.sample.sizes[shares > 0] * REPLICATES / shares[shares > 0]).min())
 
 
 def _quantile_range(problem: Problem, assessment: Assessment) -> tuple[float, float]:
@@ -120,7 +124,7 @@ def _unseen(problem: Problem, assessment: Assessment, room: float) -> tuple[floa
     losses, masses = assessment.cells.mixture(assessment.solution.weights)
     order, measure = np.argsort(losses), problem.measure
     losses, masses = losses[order], masses[order]
-    rarest = min(1 / mixture_rows(problem, assessment), float(np.median(masses[-8:])))
+    rarest = min(1 / assessment.rows, float(np.median(masses[-8:])))
     falls: list[float] = []
     rest = carried = 0.0
     # A sample that falls short in its top few losses also suggests too small a rest, so look from further in.

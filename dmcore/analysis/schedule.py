@@ -12,6 +12,7 @@ from dmcore.simulation.source import REPLICATES, Source
 # In draws of one risk from a Gaussian copula: a few minutes of one core.
 BUDGET = 1e10
 
+_SEARCH = BUDGET / 100  # for a loss that no draw has reached yet, and that none may
 _TAIL_ROWS = 16  # in each replicate; with fewer, their values are too skewed for Student's interval
 _FEWEST, _MOST_AT_FIRST = 256, 2**20
 _FREE, _MOST_FREE = 1.5e6, 4096  # work, and rows
@@ -64,6 +65,10 @@ class Schedule:
             mixture = assessment.cells.mixture(assessment.solution.weights)
             size = max(size, (weighted_quantile(*mixture, 0.75) - weighted_quantile(*mixture, 0.25)) / 10)
         target = self._options.tolerance * size
+        if self._options.samples is None and max(assessment.unreached) > 2 * target:
+            searching = np.minimum(sizes * np.where(self._live, 8, 1), self._most)
+            if (searching > sizes).any() and self.work(searching) <= min(self._budget, _SEARCH):
+                return searching
         floor = assessment.irreducible
         wanted = np.sqrt(1 - (floor / target) ** 2) * target if floor < 0.95 * target else floor / 2
         if self._options.samples is not None or assessment.reducible <= wanted:

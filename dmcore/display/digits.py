@@ -5,7 +5,7 @@ from math import floor, log10
 
 def with_error(value: float, stderr: float, like: float | None = None) -> tuple[str, str]:
     """A value and its error, ending at the error's second digit. `like` sets the power of ten."""
-    size = abs(value if like is None else like) or stderr
+    size = max(abs(like or value), abs(value) / 100) or stderr
     if size == 0:
         return "0", "0"
     power = floor(log10(size))

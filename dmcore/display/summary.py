@@ -93,7 +93,7 @@ def _scale(result: Result) -> list[str]:
             [
                 name,
                 plus_minus(estimate.value, estimate.stderr, result.value),
-                "<" if name == own else relative,
+                "<" if name == own else relative if abs(result.value) > 2 * result.stderr else "",
             ]
         )
     return ["", *columns(rows)]

@@ -23,6 +23,7 @@ class Copula(Component):
     """
 
     kind: ClassVar[str] = "copula"
+    _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "logpdf")
     fit_methods: ClassVar[tuple[str, ...]] = ()
     """The methods that `fit` knows. The first is the default."""
 

@@ -38,6 +38,7 @@ class Marginal(Component):
     """
 
     kind: ClassVar[str] = "marginal"
+    _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "sf", "quantile", "isf", "pdf", "stop_loss")
 
     @abstractmethod
     def cdf(self, x: Array) -> Array:

@@ -3,6 +3,7 @@ import os
 
 import jsonschema
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -114,6 +115,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
         ({"risks": ["scipy(gama, {a: 1})"]}, "Did you mean 'gamma'?"),
         ({"risks": ["scipy(gamma, {a: -1})"]}, "out of range"),
         ({"aggregation": "excess_of_loss([1, 2])"}, "has 2 entries, but there are 3 risks"),
+        ({"measure": "TVaR(0.99)"}, "Did you mean 'avar'?"),
         ({"mesure": 1}, "Did you mean 'measure'?"),
         ({"format": 2}, "Upgrade dmrisk"),
     ],
@@ -140,3 +142,26 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         file.write("half")
         raise KeyboardInterrupt
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["out.txt"]
+
+
+def test_labels_in_another_order_than_the_risks_are_refused():
+    names, matrix = ["X1", "X2", "X3"], [[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]]
+    frame = pd.DataFrame(matrix, names, names)
+    assert Model(**{**BASE, "center": {"type": "gaussian", "correlation": frame}}) == Model(
+        **{**BASE, "center": f"gaussian({matrix})"}
+    )
+    with pytest.raises(InputError, match=r"labelled \['X3', 'X2', 'X1'\]"):
+        Model(**{**BASE, "center": dmcore.Copula.create("gaussian", correlation=frame.iloc[::-1, ::-1])})
+    with pytest.raises(InputError, match="weights of the sum aggregation"):
+        Model(**BASE, aggregation={"type": "sum", "weights": pd.Series({"X2": 1, "X1": 0, "X3": 0})})
+
+
+def test_components_take_numbers_and_lists():
+    law = dmcore.Marginal.create("gpd(0, 1)")
+    assert (
+        law.quantile(0.5)
+        == law.quantile([0.5])[0]
+        == law.quantile(pd.Series([0.5]))[0]
+        == pytest.approx(np.log(2))
+    )
+    assert dmcore.Copula.create("gumbel(1)").cdf([[0.5, 0.5]]) == pytest.approx([0.25])

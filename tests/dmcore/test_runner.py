@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import dmcore
 from dmcore import Model
@@ -121,3 +121,52 @@ def test_scenarios_follow_the_worst_case():
     assert stats.kstest(x[:20_000, 0], stats.invgauss(2, scale=0.5).cdf).pvalue > 1e-3
     excess = np.maximum(x.sum(axis=1) - 10.997, 0) / 0.01
     assert abs(10.997 + excess.mean() - 14.7628) < 4 * stats.sem(excess)
+
+
+def lognormal_layer(retention, limit):
+    """AV@R 99% of a layer on two independent lognormals that is reached less than once in a hundred."""
+    risk = stats.lognorm(1)
+
+    def survival(s):
+        return (
+            2 * integrate.quad(lambda x: risk.pdf(x) * risk.sf(s - x), 0, s / 2, points=[1])[0]
+            + risk.sf(s / 2) ** 2
+        )
+
+    return 100 * integrate.quad(survival, retention, retention + limit)[0]
+
+
+@pytest.mark.parametrize(("retention", "limit"), [(200, None), (200, 50), (80, None)])
+def test_a_layer_that_few_draws_reach_is_not_called_exact(retention, limit):
+    aggregation = {"type": "stop_loss", "retention": retention, "limit": limit}
+    model = Model(
+        risks=["lognormal(0, 1)"] * 2, center="independence", aggregation=aggregation, measure="avar(0.99)"
+    )
+    result = dmcore.run(model, max_samples=2**21, benchmarks=False)
+    assert result.interval[0] <= lognormal_layer(retention, limit or 5000) <= result.interval[1]
+    assert not result.converged and result.notes
+
+
+def test_a_remote_layer_on_each_risk_is_exact():
+    model = Model(
+        risks=["gpd(0, 1)"] * 2, center="gumbel(2)", aggregation="excess_of_loss(20)", measure="avar(0.99)"
+    )
+    result = dmcore.run(model)
+    assert result.converged and result.value == pytest.approx(200 * np.exp(-20), rel=1e-6)
+
+
+def test_a_rare_loss_without_a_control_variate_is_not_overlooked():
+    risks = ["zero_inflated(probability=0.99999999, of=normal(1e8, 1))", "normal(0, 1)"]
+    result = dmcore.run(
+        Model(risks=risks, center="independence", aggregation="sum([1, -1])", measure="avar(0.99)")
+    )
+    assert result.interval[0] <= 100 + normal_avar(1, 0, 0.99) <= result.interval[1] and not result.converged
+
+
+def test_a_plugin_whose_margins_are_not_uniform_is_named():
+    class Skewed(dmcore.Copula):
+        def sample(self, size, dim, rng):
+            return rng.random((size, dim)) ** 0.3
+
+    with pytest.raises(dmcore.PluginError, match=r"skewed copula .* off the uniform"):
+        dmcore.run(example("inverse-gaussian").replace(center=Skewed()))

@@ -66,6 +66,8 @@ class Student(StudentBase):
     The smaller df is, the stronger the tail dependence.
     """
 
+    also_called: ClassVar[tuple[str, ...]] = ("t",)
+
     df: DegreesOfFreedom = Field(description="The degrees of freedom.")
     repair: Repair = False
 

@@ -12,6 +12,7 @@ from dmplugins.measures.tails import WAY_OUT, survival
 class Avar(CertaintyEquivalent):
     """AV@R, or expected shortfall: the mean of the worst 1 - level of all outcomes."""
 
+    also_called: ClassVar[tuple[str, ...]] = ("cvar", "tvar", "cte", "es", "expected_shortfall", "tail_var")
     laws: ClassVar[frozenset[str]] = CertaintyEquivalent.laws | {"homogeneous", "comonotone_additive"}
 
     level: Level
