@@ -14,7 +14,8 @@ from dmcore.data.table import Table
 # Fewer rows than this may count up, or be all 0 and 1, by chance.
 _TELLING = 20
 _LABEL_NAME = re.compile(
-    r"(?:.* )?(?:id|no|nr|code|year|jahr|année|month|monat|quarter|quartal)"
+    r"(?:.* )?(?:id|no|nr|code|year|jahr|année|month|monat|quarter|quartal|yr|qtr|mth)"
+    r"|ay|uy|uwy|fy|cy|py|yoa|(?:acc|accident|uw|underwriting|policy|loss|dev|fiscal)(?:year|yr)"
     r"|(?:claim|policy|event|row) ?(?:id|no|nr|number)|policy|zip|postcode|date|time"
     r"|#|n°|number|index|row|rownames|obs|observation|scenario|simulation|trial|period|week|day|unnamed: \d+"
 )
@@ -35,7 +36,7 @@ def measured(table: Table) -> list[Column]:
             account.warn(f"Left out {column.name}, which {reasons[column]}. Name it in --columns to keep it.")
     plain = []
     for column in table.of_kind("text", "blank"):
-        if any(re.search(r"^\W{0,2}\d", label(cell)) or is_number(cell) for cell in sampled(column.cells)):
+        if _has_numbers(column):
             word = next((cell for cell in sampled(column.cells) if not is_number(cell)), "")
             account.warn(
                 f"Left out {column.name}, as most of it is not numbers, such as {label(word)[:40]!r}."
@@ -53,6 +54,13 @@ def measured(table: Table) -> list[Column]:
     return chosen
 
 
+def _has_numbers(column: Column) -> bool:
+    """Every cell is looked at, as "no numbers" must not rest on a sample."""
+    if any(re.search(r"^\W{0,2}\d", label(cell)) for cell in sampled(column.cells)):
+        return True
+    return any(is_number(cell) for cell in set(column.cells) if re.search(r"\d", label(cell)))
+
+
 def _label_reason(column: Column, first: bool) -> str:
     if not all(label(cell).isdecimal() for cell in sampled(column.cells)):
         return ""
@@ -63,7 +71,16 @@ def _label_reason(column: Column, first: bool) -> str:
         return ""
     if set(cells) == {"0", "1"}:
         return "holds only 0 and 1"
-    if first and all(cell.isdecimal() and len(cell) < 16 for cell in cells):
-        steps = set(np.diff([int(cell) for cell in cells]).tolist())
-        return "counts the rows" if steps in ({1}, {-1}) else ""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 16]
+    if len(numbers) < _TELLING:
+        return ""
+    steps, low, high = set(np.diff(numbers).tolist()), min(numbers), max(numbers)
+    if first and len(numbers) == len(cells) and steps in ({1}, {-1}):
+        return "counts the rows"
+    for step in (1, -1):
+        restart = step * (low - high)
+        if low >= 1900 and high <= 2100 and steps - {0, restart} == {step}:
+            return "runs through years"
+        if low == 1 and high in (4, 12, 52, 53) and steps - {0} == {step, restart}:
+            return "runs through quarters, months or weeks"
     return ""

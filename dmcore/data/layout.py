@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 
 from dmcore.data.account import Account, listed
 from dmcore.data.grid import Cell, Grid, Row, check_size, label
-from dmcore.data.kinds import Kind, cell_kind, column_kind, is_value
+from dmcore.data.kinds import Kind, cell_kind, column_kind, is_value, spread
 
 _PREAMBLE = 100
 
@@ -50,7 +50,7 @@ def arrange(grid: Grid, header: int | None) -> tuple[list[str], list[Row], list[
 
 
 def _kinds(rows: list[Row]) -> list[Kind]:
-    some = rows[:: len(rows) // 200 + 1]
+    some = spread(rows, 200)
     return [column_kind([row[j] for row in some if j < len(row)]) for j in range(max(map(len, some)))]
 
 

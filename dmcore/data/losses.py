@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from dmcore import limits
-from dmcore.arrays import Array, Indices
+from dmcore.arrays import Array, Indices, Mask
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.choice import measured
 from dmcore.data.column import Column
 from dmcore.data.dates import read_dates
 from dmcore.data.dialect import Dialect
 from dmcore.data.grid import DASHES, folded
+from dmcore.data.kinds import is_value
 from dmcore.data.series import by_date, date_columns, joined
+from dmcore.data.shapes import warn_of_shape
+from dmcore.data.subtotals import subtotal_rows
 from dmcore.data.table import Names, Table, positions, read_tables
 from dmcore.data.totals import ends_in_total, total_column
 from dmcore.errors import InputError
@@ -94,6 +97,12 @@ def _stacked(tables: list[Table], columns: Names | None, account: Account) -> tu
                 "Choose the ones they share with --columns."
             )
         values, rows = _complete(table, [found[j] for j in positions(own, names, "--columns", account)])
+        if len(undated := table.lines[rows[_undated(table)[rows]]]):
+            table.account.warn(
+                f"Read {counted(len(undated), 'row')} with no date as losses ({table.account.at(*undated)}). "
+                "Delete any that is a total."
+            )
+        warn_of_shape(table, names, values[rows])
         blocks.append(values[rows[::-1] if _newest_first(table) else rows])
     if len(tables) > 1:
         account.warn(
@@ -135,6 +144,9 @@ def _complete(table: Table, columns: list[Column]) -> tuple[Array, Indices]:
     if ends_in_total(values):
         account.dropped(table.lines[-1:], "that is the sum of the rows above it", warn=True)
         rows = rows[:-1]
+    elif subtotals := subtotal_rows(values, _undated(table)):
+        account.dropped(table.lines[subtotals], "of subtotals, each the sum of rows above it", warn=True)
+        rows = np.delete(rows, subtotals)
     if table.dialect.blanks == "zero":
         for j, column in enumerate(columns):
             blank = np.array([cell == "" or cell in DASHES for cell in column.cells])
@@ -151,6 +163,17 @@ def _complete(table: Table, columns: list[Column]) -> tuple[Array, Indices]:
         raise account.error(f"Every row lacks a value in {where}. {way_out}")
     account.dropped(table.lines[rows[incomplete]], f"with no value in {where}", way_out, warn=True)
     return values, rows[~incomplete]
+
+
+def _undated(table: Table) -> Mask:
+    """The rows that lack a date in a table that has dates."""
+    lacking = []
+    for column in table.of_kind("date"):
+        # A cell that begins and ends in a digit is meant as a date, and parsing each would be slow.
+        words = {c for c in set(column.cells) if isinstance(c, str) and not (c[:1] + c[-1:]).isdecimal()}
+        others = {cell for cell in words if not is_value(cell)}
+        lacking.append([cell in others for cell in column.cells])
+    return np.array(lacking).all(axis=0) if lacking else np.zeros(len(table.lines), bool)
 
 
 def _newest_first(table: Table) -> bool:

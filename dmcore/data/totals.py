@@ -50,7 +50,7 @@ def _among_words(cells: Sequence[Cell], rows: list[int], plain: set[int]) -> lis
     return [i for i in rows if i in subtotals or (uses[cells[i]] == 1 and (i in foot or i in plain))]
 
 
-def _resolution(values: Array) -> float:
+def resolution(values: Array) -> float:
     """The unit of the last decimal in use."""
     some = values[:1000]
     return next(
@@ -74,7 +74,7 @@ def total_column(values: Array) -> int | None:
     for j in reversed(range(width)):
         total = values[:, j]
         active = (total != 0) | (sums != 0)
-        if active.any() and _adds_up(total, sums - total, _resolution(total), width)[active].mean() >= 0.95:
+        if active.any() and _adds_up(total, sums - total, resolution(total), width)[active].mean() >= 0.95:
             return j if values.any(axis=0).sum() > 2 else None
     return None
 
@@ -84,6 +84,6 @@ def ends_in_total(values: Array) -> bool:
     above, last = np.nan_to_num(values[:-1]), values[-1]
     if np.isnan(last).any() or np.count_nonzero(above) < 5 or len(above) < 3:
         return False
-    units = np.array([_resolution(column) for column in above.T])
+    units = np.array([resolution(column) for column in above.T])
     slack = np.minimum(units * len(above) ** 0.5, 1e-3 * np.abs(last)) + 1e-9 * np.abs(last)
     return bool(last.any() and (np.abs(above.sum(axis=0) - last) <= slack).all())
