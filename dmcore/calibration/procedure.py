@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from dmcore import limits
 from dmcore.blame import blaming
@@ -37,6 +38,13 @@ class _Settings(Record):
     aggregation: Aggregation
     name: str
 
+    @field_validator("tails", mode="before")
+    @classmethod
+    def _listed(cls, tails: Any) -> Any:
+        if isinstance(tails, str) and tails.strip().lower() == "none":
+            return ()
+        return (tails,) if isinstance(tails, Real) else tails
+
     @classmethod
     def title(cls) -> str:
         return "a fit"
@@ -51,7 +59,7 @@ def fit(
     marginals: Any = None,
     center: Any = None,
     candidates: Any = None,
-    tails: Sequence[float] | None = None,
+    tails: Sequence[float] | float | Literal["none"] | None = None,
     groups: Any = None,
     ranks: str = "region",
     level: float | None = None,
@@ -64,8 +72,9 @@ def fit(
 
     Families are named by SPECs whose keywords are options of the fit, such as "spliced(upper=10)" or
     "student(method=tau)". `marginals` is one for all risks or a table by name, and `candidates` a list.
-    Each candidate is fitted to each of the `tails`, (0.04, 0.04) by default; with `tails=()` the model is
-    the `center` alone. `ranks` says where a region's rows are ranked: in the "region" or the whole "sample".
+    Each candidate is fitted to each of the `tails`, (0.04, 0.04) by default. One number is one region, and
+    with "none" or () the model is the `center` alone.
+    `ranks` says where a region's rows are ranked: in the "region" or the whole "sample".
     The measure is AV@R at `level` (0.95) unless `measure` is given. `compare=False` skips the short run
     that sets the model's risk beside the historical one.
     """

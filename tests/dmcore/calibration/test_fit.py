@@ -260,3 +260,10 @@ def test_loss_and_alae(shared):
     claims = pd.read_csv(shared / "data/classic/loss_alae.csv").query("Censored == 0")
     outcome = fit(claims, columns=["Loss", "ALAE"], tails=(), center="gumbel", compare=False)
     assert (len(claims), outcome.model.dependence.center.theta) == (1466, pytest.approx(1.42483, abs=6e-5))
+
+
+@pytest.mark.parametrize(("short", "full"), [("none", ()), (0.2, (0.2,))])
+def test_tails_may_be_one_number_or_none(short, full):
+    data = np.random.default_rng(1).normal(size=(150, 2))
+    options = {"marginals": "normal", "compare": False} | (QUICK if full else {})
+    assert fit(data, tails=short, **options).model == fit(data, tails=full, **options).model
