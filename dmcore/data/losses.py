@@ -173,7 +173,7 @@ def _undated(table: Table) -> Mask:
         words = {c for c in set(column.cells) if isinstance(c, str) and not (c[:1] + c[-1:]).isdecimal()}
         others = {cell for cell in words if not is_value(cell)}
         lacking.append([cell in others for cell in column.cells])
-    return np.array(lacking).all(axis=0) if lacking else np.zeros(len(table.lines), bool)
+    return np.asarray(np.all(lacking, axis=0)) if lacking else np.zeros(len(table.lines), bool)
 
 
 def _newest_first(table: Table) -> bool:
