@@ -73,3 +73,13 @@ def test_tilting_against_scipy(spec):
     assert ours.tilt(w).expectation() == pytest.approx(
         peer.expect(lambda x: x * np.exp(w * x), **reach) / mgf, rel=1e-6
     )
+
+
+@pytest.mark.parametrize("freeze", [lambda law: law, lambda law: law(), lambda law: law(2)])
+def test_scipy_tables_and_histograms_are_adopted_exactly(freeze):
+    histogram = stats.rv_histogram(([1, 0, 3, 2], [0, 1, 3, 4, 9]), density=False)
+    table = stats.rv_discrete(values=([7, 0, 2.5], [0.1, 0.55, 0.35]))
+    for peer in (freeze(table), freeze(histogram), histogram(-1, scale=3)):
+        law = Marginal.create(peer)
+        assert law.quantile(LEVELS) == pytest.approx(peer.ppf(LEVELS))
+        assert law.expectation() == pytest.approx(peer.mean())

@@ -1,7 +1,7 @@
 """The distribution of a list of values."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from dmcore import Array, InputError, Marginal
 from dmplugins.marginals.observations import observed
+from dmplugins.marginals.scipy_stats import unfrozen
 
 MOST_VALUES = 2_000_000
 # Keeps rounding in a running sum from moving a level that falls exactly on a step.
@@ -40,6 +41,13 @@ class Empirical(Marginal):
     def _matching(self) -> Self:
         check_weights(self.weights, len(self.values), "value")
         return self
+
+    @classmethod
+    def adopt(cls, foreign: Any) -> Self | None:
+        if (found := unfrozen(foreign, "rv_discrete")) is None or not hasattr(found[0], "xk"):
+            return None
+        law, loc, _ = found
+        return cls(values=law.xk + loc, weights=law.pk)
 
     @classmethod
     def fit(cls, values: Array) -> Self:

@@ -1,5 +1,6 @@
 """Any distribution of scipy.stats."""
 
+import sys
 import warnings
 from functools import cached_property
 from typing import Any, Self
@@ -32,6 +33,18 @@ def _family(name: str) -> Any:
 
 def _shapes(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
+
+
+def unfrozen(foreign: Any, kind: str) -> tuple[Any, float, float] | None:
+    """The law, loc and scale of a SciPy distribution of this class without shapes, frozen or not."""
+    stats, law = sys.modules.get("scipy.stats"), getattr(foreign, "dist", foreign)
+    if stats is None or not isinstance(law, getattr(stats, kind)) or law.shapes:
+        return None
+    given = {} if law is foreign else dict(zip(("loc", "scale"), foreign.args, strict=False)) | foreign.kwds
+    loc, scale = given.get("loc", 0.0), given.get("scale", 1.0)
+    if np.ndim(loc) or np.ndim(scale) or not scale > 0:
+        raise InputError(f"The {kind} has loc {loc} and scale {scale}. Give one of each, the scale positive.")
+    return law, loc, scale
 
 
 class Scipy(Marginal):

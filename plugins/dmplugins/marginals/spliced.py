@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
@@ -12,6 +12,7 @@ from dmcore import Array, InputError, Marginal, Record, TailFit
 from dmplugins.marginals.empirical import MOST_VALUES, check_weights
 from dmplugins.marginals.gpd import Gpd
 from dmplugins.marginals.observations import observed
+from dmplugins.marginals.scipy_stats import unfrozen
 from dmplugins.marginals.splicing import Threshold, body_table, fit_tail
 
 
@@ -53,6 +54,15 @@ class Spliced(Marginal):
         if (total := sum(tail.probability for tail in (self.lower, self.upper) if tail)) >= 1:
             raise InputError(f"The tails take probability {total:g}, but must leave some for the body.")
         return self
+
+    @classmethod
+    def adopt(cls, foreign: Any) -> Self | None:
+        """A histogram's cdf is linear between the edges of its bins, so it is a body without tails."""
+        if (found := unfrozen(foreign, "rv_histogram")) is None:
+            return None
+        law, loc, scale = found
+        edges = np.asarray(law._hbins, dtype=float)  # SciPy has no public name for them
+        return cls(body=loc + scale * edges, weights=np.maximum(np.diff(law.cdf(edges)), 0))
 
     @classmethod
     def fit(cls, values: Array, lower: Threshold = "auto", upper: Threshold = "auto") -> Self:
