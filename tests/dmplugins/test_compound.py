@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dmcore import Marginal
+from dmcore import InputError, Marginal
+from dmplugins.marginals import lattice
 from support import example
 
 CYBER = [
@@ -67,3 +68,16 @@ def test_whole_claims_give_whole_sums():
     assert law.cdf(k) == pytest.approx(masses.cumsum()[:40], abs=1e-10)
     assert law.quantile(np.array([0.95]))[0] == np.searchsorted(masses.cumsum(), 0.95)
     assert law.stop_loss(np.array([7.5]))[0] == pytest.approx(masses @ np.maximum(np.arange(200) - 7.5, 0))
+
+
+def test_a_large_count_gets_a_finer_lattice_or_a_refusal(monkeypatch):
+    # Both sizes are scaled down, and the counts with them, to keep this quick.
+    monkeypatch.setattr(lattice, "_MOST_POINTS", 2**15)
+    monkeypatch.setattr(lattice, "_LAST_POINTS", 2**17)
+    n, z = 15_000, stats.norm.isf(0.01)
+    law = Marginal.create(f"compound(poisson({n}), lognormal(0, 1))")
+    cornish_fisher = n * np.e**0.5 + np.e * (n**0.5 * z + np.e**1.5 * (z * z - 1) / 6)
+    assert law.isf(np.array([0.01]))[0] == pytest.approx(cornish_fisher, rel=1e-4)
+    assert law.accuracy < 1e-3
+    with pytest.raises(InputError, match="use normal"):
+        Marginal.create("compound(poisson(200000), lognormal(0, 1))").isf(np.array([0.01]))

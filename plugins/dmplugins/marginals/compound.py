@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from dmcore import Array, InputError, Marginal
 from dmplugins.marginals.count import Complex, Count
-from dmplugins.marginals.lattice import Curve, smooth_curve, whole_curve
+from dmplugins.marginals.lattice import WORST_ACCURACY, Curve, smooth_curve, whole_curve
 
 _MOST_COUNTS = 20_000
 
@@ -16,7 +16,8 @@ _MOST_COUNTS = 20_000
 class Compound(Marginal):
     """The sum of a random number of independent claims.
 
-    Its law is computed by FFT. No claim at all is an atom at 0.
+    Its law is computed by FFT. No claim at all is an atom at 0. A sum whose relative error would
+    exceed 0.001 is refused when first used; with lognormal(0, 1) claims, that is from about 800,000 claims.
     """
 
     frequency: Marginal = Field(description="The number of claims: a law on 0, 1, 2, ...")
@@ -158,7 +159,15 @@ class Compound(Marginal):
             return self._whole
         typical = self.severity.isf(self.severity.sf(np.zeros(1)) / 2)[0]
         start = 3 * typical * max(self.frequency.expectation(), 1)
-        return smooth_curve(self.severity, self._at_least_one, self._positive, start)
+        curve = smooth_curve(self.severity, self._at_least_one, self._positive, start)
+        if curve.accuracy > WORST_ACCURACY:
+            raise InputError(
+                f"{self} can be computed only to a relative error of {curve.accuracy:.3g}, over the limit of "
+                f"{WORST_ACCURACY:g}. A sum of very many light-tailed claims is nearly normal: use normal, "
+                f"with the mean {self.expectation():.7g} and the variance E N Var X + Var N (E X)^2. "
+                "Or split it into risks with fewer claims."
+            )
+        return curve
 
     @cached_property
     def _logs(self) -> tuple[Array, Array]:

@@ -17,6 +17,8 @@ Thinning = Callable[[Complex], Complex]
 _TILT = 22.0
 _RATIO = 8  # between the steps of successive lattices
 _POINTS, _MOST_POINTS = 2**12, 2**20
+# A lattice that misses the worst accuracy allowed gets one more try, which takes seconds.
+WORST_ACCURACY, _LAST_POINTS = 1e-3, 2**22
 _TARGET, _OVERSHOOT = 3e-7, 1e-8
 _DEEPEST, _SHALLOWEST = 1e-17, 1e-9
 
@@ -91,7 +93,9 @@ def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: f
     while True:
         step = 2 * top / points
         # The mean of P(claim > x) over each step is the survival function of a claim with the same mean.
-        claims = integrate_panels(severity.sf, step * np.arange(points + 1.0)) / step
+        edges = step * np.arange(points + 1.0)
+        parts = (edges[i : i + _MOST_POINTS + 1] for i in range(0, points, _MOST_POINTS))  # to bound memory
+        claims = np.concatenate([integrate_panels(severity.sf, part) for part in parts]) / step
         lattices = [sum_survival(claims.reshape(-1, k).mean(axis=1), at_least_one) for k in (1, 2, 4)]
         fine, coarse = _extrapolated(*lattices[:2]), _extrapolated(*lattices[1:])
         knots = step * (np.arange(len(fine)) + 0.5)
@@ -104,14 +108,15 @@ def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: f
         accuracy = float(errors.max(initial=1e-9))
         # A fall within a few steps, as a large count gives, has no relevant knots to show an error.
         steep = np.abs(np.diff(fine[used])).max() > 0.02 * positive
-        if (accuracy <= _TARGET and not steep) or points >= _MOST_POINTS:
+        most = _LAST_POINTS if points >= _MOST_POINTS and accuracy > WORST_ACCURACY else _MOST_POINTS
+        if (accuracy <= _TARGET and not steep) or points >= most:
             survival: Array = fine - curvature / 24
             # The corrections overshoot at a jump, which an atom of the claims causes; the lattice does not.
             if np.diff(survival[used]).max() > _OVERSHOOT * positive:
                 survival = fine = lattices[0]
             limited = step * (np.cumsum(fine) - fine / 2 - np.gradient(fine) / 8)
             return Curve(knots[used], survival[used], limited[used], accuracy)
-        points = min(_MOST_POINTS, points * (4 if steep or accuracy > 4 * _TARGET else 2))
+        points = min(most, points * (4 if steep or accuracy > 4 * _TARGET else 2))
 
 
 def _paired(values: Array) -> Array:
