@@ -12,7 +12,7 @@ from dmcore.simulation.source import REPLICATES, Source
 # In draws of one risk from a Gaussian copula: a few minutes of one core.
 BUDGET = 1e10
 
-_SEARCH = BUDGET / 100  # for a loss that no draw has reached yet, and that none may
+_SEARCH = BUDGET / 100  # for a value that cannot yet be told from 0, and may never be
 _TAIL_ROWS = 16  # in each replicate; with fewer, their values are too skewed for Student's interval
 _FEWEST, _MOST_AT_FIRST = 256, 2**20
 _FREE, _MOST_FREE = 1.5e6, 4096  # work, and rows
@@ -65,9 +65,10 @@ class Schedule:
             mixture = assessment.cells.mixture(assessment.solution.weights)
             size = max(size, (weighted_quantile(*mixture, 0.75) - weighted_quantile(*mixture, 0.25)) / 10)
         target = self._options.tolerance * size
+        searching_budget = min(self._budget, _SEARCH)
         if self._options.samples is None and max(assessment.unreached) > 2 * target:
             searching = np.minimum(sizes * np.where(self._live, 8, 1), self._most)
-            if (searching > sizes).any() and self.work(searching) <= min(self._budget, _SEARCH):
+            if (searching > sizes).any() and self.work(searching) <= searching_budget:
                 return searching
         floor = assessment.irreducible
         wanted = np.sqrt(1 - (floor / target) ** 2) * target if floor < 0.95 * target else floor / 2
@@ -81,7 +82,9 @@ class Schedule:
         doublings = int(np.clip(np.log2(assessment.reducible / wanted) if wanted else 3, 1, 3))
         for steps in range(doublings, 0, -1):
             grown = self._grow(sizes, (errors / (errors.max() or 1)) ** 2, regions, contending, steps)
-            if (grown > sizes).any() and self.work(grown) <= self._budget:
+            if (grown > sizes).any() and self.work(grown) <= (
+                searching_budget if assessment.near_zero else self._budget
+            ):
                 return grown
         return None
 

@@ -54,7 +54,10 @@ def _controls(source: Source, grid: LossGrid, size: int) -> Sequence[Control | N
     rungs = ladder(source.model, grid.center, rarest=_FEWEST_EVENTS / size / np.sqrt(source.model.dim))
     if not rungs:
         return [None]
-    light = rungs[-1].mean / (1 - rungs[-1].level) / source.model.dim < _LIGHT * grid.scale
+    # The risks' own spread is the measure where they hedge each other, and their sum has none.
+    top, dim = rungs[-1], source.model.dim
+    spread = float(np.ptp(top.law.quantile(np.array([0.1, 0.9])))) / dim
+    light = top.mean / (1 - top.level) / dim < max(_LIGHT * grid.scale, spread / 4)
     return [*rungs, None] if light else rungs
 
 

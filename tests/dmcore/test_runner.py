@@ -170,3 +170,10 @@ def test_a_plugin_whose_margins_are_not_uniform_is_named():
 
     with pytest.raises(dmcore.PluginError, match=r"skewed copula .* off the uniform"):
         dmcore.run(example("inverse-gaussian").replace(center=Skewed()))
+
+
+def test_a_perfect_hedge_is_zero():
+    result = dmcore.run(
+        Model(risks=["normal(0, 1)"] * 2, center="countermonotone", measure="avar(0.99)"), benchmarks=False
+    )
+    assert abs(result.value) <= result.stderr < 1e-5 and result.samples < 10**6
