@@ -11,7 +11,7 @@ from dmcore.interfaces import Distortion, Marginal
 from dmcore.numerics import expit, logit, open_unit
 from dmcore.numerics.table import Grid, horner
 
-_GRID = Grid(reach=16.0, pieces=512)
+_GRID = Grid(reach=20.0, pieces=640)
 _TOLERANCE = 1e-7
 
 
@@ -60,7 +60,7 @@ class QuantileTable:
         """The risks (dim, n) for copula values (dim, n), located by `locate`."""
         x = horner(self._coefficients, piece + self._offsets if len(self._distinct) > 1 else piece, position)
         if np.isnan(x.min()):
-            risks, rows = np.nonzero(np.isnan(x))
+            risks, rows = np.divmod(np.flatnonzero(np.isnan(x)), x.shape[1])
             slots = self._slots[risks]
             for slot in np.unique(slots):
                 marginal, risk = self._distinct[slot]

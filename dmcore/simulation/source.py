@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 REPLICATES = 16
 PILOT = range(REPLICATES, REPLICATES + 1)
 
-# Large enough that NumPy's calls outweigh the interpreter and its lock, small enough to stay in cache.
-_BLOCK_VALUES = 2**16
+# Threads take turns at the interpreter's lock between NumPy calls, so smaller blocks scale worse.
+_BLOCK_VALUES = 2**19
 _SOBOL_DIMENSIONS = 21_201
 
 
@@ -87,7 +87,7 @@ class Source:
     def block_rows(self, copula: Copula) -> int:
         """The rows in one block of this copula: a power of two, smaller for a slow one."""
         dim = self.model.dim
-        rows = _BLOCK_VALUES / dim / max(1, copula.cost(dim) / 16)
+        rows = _BLOCK_VALUES / (dim + 2) / max(1, copula.cost(dim) / 2)
         return 1 << int(np.log2(max(rows, 128)))
 
     def draw(

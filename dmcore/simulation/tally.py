@@ -27,7 +27,10 @@ class LossGrid:
             index.reshape(replicates, -1)[...] += np.arange(replicates)[:, None] * self.bins
         first = z if ratios is None else z * ratios
         # Squares only measure the spread within a bin, and must not overflow for the heaviest tails.
-        second = np.clip(first, -1e100, 1e100) * np.clip(z, -1e100, 1e100)
+        second = np.clip(z, -1e100, 1e100)
+        second *= second
+        if ratios is not None:
+            second *= ratios
         sums = [np.bincount(index, weights, replicates * self.bins) for weights in (ratios, first, second)]
         return np.array(sums, dtype=float).reshape(3, replicates, self.bins)
 

@@ -10,7 +10,7 @@ from dmcore.interfaces import Copula
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import Block, Source, blocks
 
-_BLOCKS_IN_TASK = 8
+_BLOCKS_IN_TASK = 2
 
 
 @dataclass(frozen=True)

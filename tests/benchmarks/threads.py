@@ -1,7 +1,10 @@
 """Two threads against one."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from timeit import timeit
 
+import numpy as np
 from timing import header, row
 
 from dmcore import Model, run
@@ -19,9 +22,17 @@ def main():
     }
     header("case", "one thread", "two threads", "ratio")
     for name, (model, samples) in cases.items():
+        compare(name, partial(run, model, samples=samples, benchmarks=False))
+    compare("the machine: NumPy sines, with no lock held", sines)
 
-        def seconds(workers, model=model, samples=samples):
-            return timeit(lambda: run(model, samples=samples, workers=workers, benchmarks=False), number=1)
 
-        one, two = map(min, zip(*[(seconds(1), seconds(2)) for _ in range(3)], strict=True))
-        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
+def sines(workers):
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(lambda x: np.sin(x).sum(), [np.arange(1e6)] * 100))
+
+
+def compare(name, work):
+    """The best of five, taken in turns, as other load on the machine only ever adds time."""
+    rounds = [[timeit(partial(work, workers=workers), number=1) for workers in (1, 2)] for _ in range(5)]
+    one, two = np.min(rounds, axis=0)
+    row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")

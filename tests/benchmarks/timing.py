@@ -1,6 +1,5 @@
 """Measuring and reporting."""
 
-import os
 import subprocess
 import sys
 import time
@@ -47,17 +46,20 @@ def trial(estimate, seeds):
     return Trial((time.perf_counter() - start) / seeds, np.mean(values), np.std(values, ddof=1))
 
 
+# A child inherits its parent's peak memory, so a small interpreter starts the command.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def process(*command):
     """The seconds and the peak memory in MB of a command, with its output."""
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, command)
-    return (
-        time.perf_counter() - start,
-        usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
-        output,
+    done = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, *command], stdout=subprocess.PIPE, text=True, check=True
     )
+    output, _, figures = done.stdout.rstrip().rpartition("\n")
+    seconds, peak = map(float, figures.split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), output

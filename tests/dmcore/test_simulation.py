@@ -44,7 +44,7 @@ def test_tables_keep_their_stated_error(distortion, region):
     ]
     marginals, distortion = [Marginal.create(spec) for spec in specs], Distortion.create(distortion)
     table = QuantileTable(marginals, distortion, region)
-    v = np.tile(expit(np.random.default_rng(0).uniform(-20, 20, 20_000)), (len(specs), 1))
+    v = np.tile(expit(np.random.default_rng(0).uniform(-24, 24, 20_000)), (len(specs), 1))
     found, u = table(v, *locate(v)), distortion.inverse(v[0], region, 0).clip(2.0**-53, 1 - 2.0**-53)
     for marginal, x in zip(marginals, found, strict=True):
         exact = marginal.quantile(u)
