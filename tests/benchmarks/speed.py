@@ -33,11 +33,11 @@ def ours(build, rtol, seed):
     return run(build(), rtol=rtol, seed=seed, workers=1, benchmarks=False).value
 
 
-def peer_seconds(estimate, target):
+def peer_seconds(estimate, target, seconds):
     """The time to reach `target`, extrapolated from the last trial at the rate fitted to all of them."""
     estimate(256, 0)
     size, trials = 1024, [trial(partial(estimate, 1024), SEEDS)]
-    while len(trials) < 3 or trials[-1].seconds < PEER_SECONDS / 1.5:
+    while len(trials) < 3 or trials[-1].seconds < seconds / 1.5:
         size *= 2
         trials.append(trial(partial(estimate, size), SEEDS))
     fitted = np.polyfit(np.arange(len(trials)) * np.log(2), np.log([t.error for t in trials]), 1)
@@ -46,7 +46,7 @@ def peer_seconds(estimate, target):
     return trials[-1].seconds * (trials[-1].error / target) ** (1 / rate), trials[-1], rate
 
 
-def race(case, build, rivals, *, absolute=None, relative=None):
+def race(case, build, rivals, *, absolute=None, relative=None, peer_run=PEER_SECONDS):
     value = ours(build, 1e-3, 0)
     target = absolute or relative * value
     rtol = target / value
@@ -54,7 +54,7 @@ def race(case, build, rivals, *, absolute=None, relative=None):
         rtol /= 1.25
     row(case, "dmrisk", f"{own.error:.1e} in {own.seconds:.3f} s", "", f"{own.seconds:.3f} s", "")
     for name, estimate in rivals.items():
-        seconds, last, rate = peer_seconds(estimate, target)
+        seconds, last, rate = peer_seconds(estimate, target, peer_run)
         assert abs(last.mean - own.mean) < 2 * last.error, f"{name} solves another problem"
         reached = f"{last.error:.1e} in {last.seconds:.2f} s"
         row("", name, reached, f"n^-{rate:.2f}", f"{seconds:,.1f} s", f"{seconds / own.seconds:,.0f}")
@@ -81,7 +81,8 @@ def main():
     }
     race("Gumbel pair", gumbel, rivals, absolute=1e-3)
     rivals = {"the paper's sampling": peers.paper_worst_case}
-    race("section 3.4", partial(bundled, "inverse-gaussian"), rivals, absolute=1e-3)
+    # A second gives this peer only three sample sizes, too few to fit a rate.
+    race("section 3.4", partial(bundled, "inverse-gaussian"), rivals, absolute=1e-3, peer_run=4)
     rivals = {
         "OpenTURNS": peers.student_openturns,
         "statsmodels": peers.student_statsmodels,
