@@ -51,10 +51,11 @@ class Period:
         if self.unit in _DAYS:
             step = self.count * _DAYS[self.unit] * DAY
             return np.arange(first, last + step + DAY, step)
-        size, month = self.count * _MONTHS[self.unit], first.astype("datetime64[M]")
-        months = np.arange(month, last.astype("datetime64[M]") + size + 1, size)
+        one = np.timedelta64(1, "M")
+        size, month = self.count * _MONTHS[self.unit] * one, first.astype("datetime64[M]")
+        months = np.arange(month, last.astype("datetime64[M]") + size + one, size)
         # A period that begins on the 31st begins on the last day of a shorter month.
-        edges = np.minimum(months + (first - month), months + 1 - DAY)
+        edges = np.minimum(months + (first - month), months + one - DAY)
         return edges[: np.searchsorted(edges, last, side="right") + 1]
 
 
