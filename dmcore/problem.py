@@ -63,6 +63,8 @@ class Problem:
     """
 
     cells: Cells
+    model: Model
+    rng: np.random.Generator
 
     def __init__(
         self,

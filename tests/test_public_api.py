@@ -7,10 +7,13 @@ import dataclasses
 import inspect
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 from pydantic import BaseModel
 from typer.main import get_command
 
+import dmcore
+from dmcli.assemble import example_path
 from dmcli.main import app
 from dmcore.interfaces import KINDS
 from dmcore.registry import registry
@@ -44,10 +47,26 @@ def members(name, cls):
         yield from (f"{name}.{key}" for key in cls.model_fields)
     elif dataclasses.is_dataclass(cls):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(cls) if field.name[0] != "_")
+    else:
+        yield from (f"{name}.{key}" for key in inspect.get_annotations(cls) if key[0] != "_")
     for key, member in vars(cls).items():
         if not key.startswith(("_", "model_")):
             is_method = inspect.isfunction(member) or isinstance(member, classmethod)
             yield from parameters(f"{name}.{key}", getattr(cls, key)) if is_method else [f"{name}.{key}"]
+
+
+def parts(name, cls):
+    """The fields of the records inside a record, by their path, such as Result.regions.weights."""
+    for key, field in cls.model_fields.items():
+        for inner in records(field.annotation):
+            yield from (f"{name}.{key}.{own}" for own in inner.model_fields)
+            yield from parts(f"{name}.{key}", inner)
+
+
+def records(annotation):
+    if inspect.isclass(annotation) and issubclass(annotation, dmcore.Record):
+        return [] if issubclass(annotation, dmcore.Component) else [annotation]
+    return [record for inner in get_args(annotation) for record in records(inner)]
 
 
 def flags(name, command):
@@ -71,6 +90,9 @@ def offered():
             else:
                 yield name
             seen.add(id(value))
+    yield from parts("dmcore.Model", dmcore.Model)
+    yield from parts("dmcore.Result", dmcore.Result)
+    yield from parameters("dmcli.assemble.example_path", example_path)
     for kind in KINDS:
         for family in filter(registry().bundled, registry().families(kind)):
             yield f"{kind} {family.name}"

@@ -1,0 +1,18 @@
+import dmcore
+from dmcore.testing import enrol
+from dmrisk_released_distortion import ReleasedDistortion
+
+test_conformance = enrol(ReleasedDistortion)
+
+
+def test_a_model_uses_it_by_name():
+    model = dmcore.Model(
+        risks=["lognormal(mu=0, sigma=0.5)", "normal(mean=1, sd=1)"],
+        center="gaussian(0.3)",
+        candidates=["gumbel(2)", "independence"],
+        distortion="released_distortion",
+        measure="avar(0.95)",
+    )
+    result = dmcore.run(model, samples=4096)
+    assert '"type": "released_distortion"' in result.to_json()
+    assert result.stderr < 0.1 * result.value
