@@ -2,13 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dmcore.arrays import Array
-from dmcore.cells import Cells
-from dmcore.comonotone import ComonotoneSum
-from dmcore.component import Component
-from dmcore.copulas import Comonotone, DistortedMix, Independence
-from dmcore.errors import DmriskError, FitWarning, InputError, PluginError, suggest
-from dmcore.files import read_text
+from dmcore.base.arrays import Array
+from dmcore.base.errors import DmriskError, FitWarning, InputError, PluginError, suggest
+from dmcore.base.files import read_text
+from dmcore.base.record import Record
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import (
     Aggregation,
     Copula,
@@ -20,16 +18,18 @@ from dmcore.interfaces import (
     Solver,
 )
 from dmcore.interfaces.aggregation import Layer
+from dmcore.interfaces.cells import Cells
+from dmcore.interfaces.comonotone import ComonotoneSum
+from dmcore.interfaces.core_copulas import Comonotone, DistortedMix, Independence
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.measure import CertaintyEquivalent, Level, ShortfallRisk
 from dmcore.interfaces.solver import Solution
-from dmcore.model import Model
-from dmcore.problem import Problem
-from dmcore.record import Record
-from dmcore.registry import PLUGIN_API, hookimpl
-from dmcore.result import Result
-from dmcore.runner import run, sample
-from dmcore.sweeps import Sweep, sweep
+from dmcore.model.model import Model
+from dmcore.plugins.component import Component
+from dmcore.plugins.registry import PLUGIN_API, hookimpl
+from dmcore.results.result import Result
+from dmcore.workflows.run import run, sample
+from dmcore.workflows.sweep import Sweep, sweep
 
 if TYPE_CHECKING:
     from dmcore.calibration import Calibration, fit

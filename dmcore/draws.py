@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.cells import Cells
+from dmcore.base.arrays import Array
 from dmcore.interfaces import Copula, Distortion, Marginal
+from dmcore.interfaces.aggregation import checked_total
+from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.copula import checked_points
 from dmcore.simulation.layout import UNDISTORTED
 from dmcore.simulation.quantiles import QuantileTable, locate
-from dmcore.simulation.source import checked_total
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
-    from dmcore.problem import Problem
+    from dmcore.estimation.problem import Problem
+    from dmcore.model.model import Model
 
 __all__ = ["checked_points", "draw_cells", "draw_mixture", "risks_at"]
 

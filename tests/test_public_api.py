@@ -16,7 +16,7 @@ import dmcore
 from dmcli.assemble import example_path
 from dmcli.main import app
 from dmcore.interfaces import KINDS
-from dmcore.registry import registry
+from dmcore.plugins.registry import registry
 
 PINNED = Path(__file__).with_name("public_api.txt")
 MODULES = (

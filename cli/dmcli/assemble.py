@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from dmcore import InputError, Model, suggest
-from dmcore.files import check_output
-from dmcore.options import Options
+from dmcore.base.files import check_output
+from dmcore.simulation.options import Options
 
 _EXAMPLE = "example:"
 _FLAGS = {"risks": "--risk", "candidates": "--candidate"}

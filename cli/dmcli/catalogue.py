@@ -7,11 +7,11 @@ from itertools import groupby
 from textwrap import fill, wrap
 from typing import Any, Self
 
-from dmcore.display.declaration import Declaration, Parameter, declaration, known_kind
-from dmcore.display.summary import columns, printable
-from dmcore.errors import InputError, brief, suggest
+from dmcore.base.errors import InputError, brief, suggest
+from dmcore.base.text import columns, printable
 from dmcore.interfaces import KINDS
-from dmcore.registry import PLUGIN_API, canonical, registry
+from dmcore.interfaces.declaration import Declaration, Parameter, declaration, known_kind
+from dmcore.plugins.registry import PLUGIN_API, canonical, registry
 
 _WIDTH = 100
 _HEADER = ("parameter", "takes", "default", "meaning")

@@ -10,12 +10,12 @@ from typing import Any
 
 from hypothesis.configuration import set_hypothesis_home_dir
 
-from dmcore.component import Component
-from dmcore.display.declaration import known_kind
-from dmcore.display.summary import printable
-from dmcore.errors import InputError, PluginError, brief, suggest
+from dmcore.base.errors import InputError, PluginError, brief, suggest
+from dmcore.base.text import printable
 from dmcore.interfaces import KINDS
-from dmcore.registry import canonical, registry
+from dmcore.interfaces.declaration import known_kind
+from dmcore.plugins.component import Component
+from dmcore.plugins.registry import canonical, registry
 from dmcore.testing import BrokenLaw, check
 
 

@@ -12,10 +12,10 @@ from typing import Any
 from dmcli.assemble import make_folder
 from dmcli.examples_data import data_paths
 from dmcore import InputError, suggest
+from dmcore.base.errors import brief
+from dmcore.base.files import check_output, writing
 from dmcore.calibration import Calibration
 from dmcore.data import Losses, read_events, read_losses, read_prices
-from dmcore.errors import brief
-from dmcore.files import check_output, writing
 
 _EXAMPLE = "example:"
 _READERS: dict[str, Callable[..., Losses]] = {"prices": read_prices, "events": read_events}

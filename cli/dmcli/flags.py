@@ -4,6 +4,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+# A flag that is repeated names one item, where its keyword takes a list.
+_REPEATED = {"risks": "risk", "marginals": "marginal", "candidates": "candidate"}
+
+
+def flag_of(keyword: str) -> str:
+    """The flag that stands for a keyword argument of the Python API."""
+    return "--force" if keyword == "overwrite" else "--" + _REPEATED.get(keyword, keyword).replace("_", "-")
+
+
 _MODEL_HELP = "A TOML or JSON model file, or example:NAME."
 
 ModelPath = Annotated[str, Argument(metavar="MODEL", help=_MODEL_HELP, show_default=False)]

@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from dmcli.commands import check, examples, fit, plugin, report, reproduce, run, sample, schema, sweep
+from dmcli.flags import flag_of
 
 app = typer.Typer(
     help="Worst-case risk of a sum of losses whose tail dependence is uncertain.\n\n"
@@ -43,11 +44,15 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass
+    if not {"-h", "--help"} & set(sys.argv):  # help needs no core, which takes a while to import
+        from dmcore.base.spelling import as_flags
+
+        context.with_resource(as_flags(flag_of))
 
 
 class _Interrupted(BaseException):
@@ -78,8 +83,8 @@ def main() -> None:
 
 def _report(error: Exception) -> int:
     from dmcore import DmriskError, InputError
-    from dmcore.blame import blame
-    from dmcore.display.summary import printable
+    from dmcore.base.text import printable
+    from dmcore.plugins.blame import blame
 
     if not isinstance(error, DmriskError | MemoryError):
         error = blame(error) or error

@@ -3,8 +3,8 @@
 from decimal import Decimal, DecimalException
 from math import isfinite
 
-from dmcore.errors import InputError, brief
-from dmcore.sweeps import MOST_VALUES
+from dmcore.base.errors import InputError, brief
+from dmcore.workflows.sweep import MOST_VALUES
 
 _DEFAULT_STEPS = 10
 _FORMS = "Write it like level=0.95,0.99 or gumbel.theta=1:3:0.5 (from:to:step)."

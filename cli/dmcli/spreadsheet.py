@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
-from dmcore.display.summary import printable
+from dmcore.base.text import printable
 
 # Where the list separator is a semicolon, a spreadsheet starts a new cell there.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@])""")

@@ -7,10 +7,10 @@ from textwrap import fill
 from typing import Any
 
 from dmcore import InputError
-from dmcore.display import narrative
-from dmcore.display.summary import printable
-from dmcore.files import writing
-from dmcore.sweeps import Sweep
+from dmcore.base.files import writing
+from dmcore.base.text import printable
+from dmcore.results import narrative
+from dmcore.workflows.sweep import Sweep
 
 # Each format without the date that it would hold, so that equal sweeps give equal files.
 _FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}

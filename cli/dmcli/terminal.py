@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from dmcore.display.summary import printable
-from dmcore.options import Progress, Watcher
+from dmcore.base.text import printable
+from dmcore.simulation.options import Progress, Watcher
 
 _QUIET_SECONDS = 0.5
 

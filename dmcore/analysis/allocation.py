@@ -6,20 +6,20 @@ from functools import cache
 
 import numpy as np
 
-from dmcore.analysis.assessment import standard_error
 from dmcore.analysis.benchmarks import comonotone_value
-from dmcore.analysis.reading import Reading
-from dmcore.analysis.schedule import BUDGET
-from dmcore.arrays import Array, Indices
-from dmcore.comonotone import ComonotoneSum
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array, Indices
+from dmcore.base.errors import InputError
+from dmcore.estimation.evaluation import standard_error
+from dmcore.estimation.growth import BUDGET
+from dmcore.estimation.inference import Reading
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.aggregation import Term
-from dmcore.model import Model
+from dmcore.interfaces.comonotone import ComonotoneSum
+from dmcore.model.model import Model
 from dmcore.numerics import weighted_quantile
-from dmcore.options import Progress
-from dmcore.problem import Problem
-from dmcore.result import Contribution, Region
+from dmcore.results.parts import Contribution, Region
+from dmcore.simulation.options import Progress
 from dmcore.simulation.source import REPLICATES, Source
 from dmcore.simulation.tasks import Task, tasks
 

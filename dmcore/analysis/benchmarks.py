@@ -5,19 +5,19 @@ from math import hypot
 
 import numpy as np
 
-from dmcore.analysis.assessment import standard_error
-from dmcore.analysis.reading import Reading, read
-from dmcore.analysis.schedule import BUDGET
-from dmcore.comonotone import ComonotoneSum, strata
-from dmcore.copulas import Comonotone, Independence
-from dmcore.finiteness import infinite_together
+from dmcore.estimation.evaluation import standard_error
+from dmcore.estimation.growth import BUDGET
+from dmcore.estimation.inference import Reading, read
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import Copula, RiskMeasure
+from dmcore.interfaces.comonotone import ComonotoneSum, strata
+from dmcore.interfaces.core_copulas import Comonotone, Independence
 from dmcore.interfaces.solver import Solution
-from dmcore.model import Model
-from dmcore.options import DEFAULT_RTOL, Options
-from dmcore.problem import Problem
-from dmcore.result import Estimate
+from dmcore.model.finiteness import infinite_together
+from dmcore.model.model import Model
+from dmcore.results.parts import Estimate
 from dmcore.simulation.layout import Layout
+from dmcore.simulation.options import DEFAULT_RTOL, Options
 
 _STEP = 0.004  # of the quadrature, in the inverse hyperbolic sine of a quarter of the logit
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from dmcore.analysis import findings
 from dmcore.analysis.benchmarks import modest_budget, modest_options
-from dmcore.analysis.reading import read
-from dmcore.analysis.schedule import Schedule
-from dmcore.arrays import Array
-from dmcore.cells import Cells
+from dmcore.base.arrays import Array
+from dmcore.estimation.growth import Schedule
+from dmcore.estimation.inference import read
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import RiskMeasure
+from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.measure import CertaintyEquivalent, ShortfallRisk
 from dmcore.interfaces.solver import Solution
-from dmcore.problem import Problem
-from dmcore.result import Best
+from dmcore.results.parts import Best
 
 _MOST_VERTICES = 1_000
 _MOST_SPLITS = 2_000

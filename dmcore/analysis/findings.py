@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dmcore.analysis.assessment import Assessment
-from dmcore.analysis.reading import Reading
-from dmcore.finiteness import finiteness_notes
-from dmcore.problem import Problem
-from dmcore.result import Estimate, Region
+from dmcore.estimation.evaluation import Assessment
+from dmcore.estimation.inference import Reading
+from dmcore.estimation.problem import Problem
+from dmcore.model.finiteness import finiteness_notes
+from dmcore.results.parts import Estimate, Region
 
 _FEW_TAIL_ROWS = 100
 

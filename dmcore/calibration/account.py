@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dmcore.base.digits import plus_minus
+from dmcore.base.text import columns, printable
 from dmcore.calibration.comparison import Comparison
 from dmcore.calibration.dependence import DependenceFit
 from dmcore.calibration.margins import RiskFit
-from dmcore.component import Component
-from dmcore.display.digits import plus_minus
-from dmcore.display.summary import columns, printable
 from dmcore.interfaces.fitting import GIVEN
 from dmcore.interfaces.marginal import TailFit
-from dmcore.model import Model
+from dmcore.model.model import Model
+from dmcore.plugins.component import Component
 
 if TYPE_CHECKING:
     from dmcore.calibration.outcome import Calibration

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.comonotone import ComonotoneSum
+from dmcore.base.arrays import Array
 from dmcore.interfaces import Marginal, RiskMeasure
 from dmcore.interfaces.aggregation import Layer
-from dmcore.model import Model
+from dmcore.interfaces.comonotone import ComonotoneSum
+from dmcore.model.model import Model
 from dmcore.numerics import expit
-from dmcore.runner import run
+from dmcore.workflows.run import run
 
 _SAMPLES = 2048
 # A model is meant to reach beyond the data, so it may lie further above them than below.

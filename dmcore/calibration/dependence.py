@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from dmcore import limits
-from dmcore.arrays import Array, Indices
+from dmcore.base import limits
+from dmcore.base.arrays import Array, Indices
+from dmcore.base.errors import InputError, brief
+from dmcore.base.spec import split_label
 from dmcore.calibration.margins import position
 from dmcore.calibration.ranks import clusters, pseudo_observations, split
 from dmcore.calibration.rounding import rounded_copula
-from dmcore.errors import InputError, brief
 from dmcore.interfaces import Copula, Distortion
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
-from dmcore.spec import split_label
 
 CENTER = "gaussian(method=linear)"
 ALONE = "independence"

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
+from dmcore.base.errors import FitWarning, InputError, brief, suggest
+from dmcore.base.spec import split_label
 from dmcore.calibration.rounding import rounded_marginal
-from dmcore.errors import FitWarning, InputError, brief, suggest
 from dmcore.interfaces import Marginal
 from dmcore.interfaces.fitting import GIVEN, remarks
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.selection import Selection
-from dmcore.spec import split_label
 
 # Without a choice, the first of these that can be fitted is used.
 _AIC = "aic"

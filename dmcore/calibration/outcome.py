@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from dmcore.base.files import PathLike, writing
 from dmcore.calibration.account import account, comments, merged
 from dmcore.calibration.comparison import Comparison
 from dmcore.calibration.dependence import DependenceFit
 from dmcore.calibration.margins import RiskFit, position
 from dmcore.data import Losses
-from dmcore.files import PathLike, writing
-from dmcore.model import Model
+from dmcore.model.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ class Calibration:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as TOML with comments on the fit, or as JSON if the name ends in .json."""
-        from dmcore.display.modeltext import model_text
+        from dmcore.model.text import model_text
 
         with writing(path, overwrite=overwrite) as file:
             as_json = str(path).lower().endswith(".json")
@@ -55,7 +55,7 @@ class Calibration:
         return diagnostics(self.risks[k], self.losses.values[:, k])
 
     def __repr__(self) -> str:
-        from dmcore.display.summary import printable
+        from dmcore.base.text import printable
 
         notes = "".join(f"\nnote: {printable(warning)}" for warning in self.warnings)
         return self.account() + ("\n" + notes if notes else "")

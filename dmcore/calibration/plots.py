@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
+from dmcore.base.text import printable
 from dmcore.calibration.margins import RiskFit
-from dmcore.display.summary import printable
 from dmcore.interfaces.marginal import TailFit
 
 _DATA, _MODEL = "#2a6099", "#c2491d"

@@ -9,19 +9,19 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from dmcore import limits
-from dmcore.blame import blaming
+from dmcore.base import limits
+from dmcore.base.errors import InputError, brief
+from dmcore.base.record import Record
 from dmcore.calibration import comparison
 from dmcore.calibration.dependence import ALONE, CENTER, Plan, read_candidates, read_groups
 from dmcore.calibration.margins import RiskFit, fit_risk, selections
 from dmcore.calibration.outcome import Calibration
 from dmcore.data import Dialect, Losses, read_losses
-from dmcore.errors import InputError, brief
 from dmcore.interfaces import Aggregation, Copula, Distortion, Marginal, RiskMeasure
 from dmcore.interfaces.fitting import Recipe
 from dmcore.interfaces.measure import Level
-from dmcore.model import Model
-from dmcore.record import Record
+from dmcore.model.model import Model
+from dmcore.plugins.blame import blaming
 from dmcore.simulation.executor import tuned
 
 TAILS = (0.04, 0.04)

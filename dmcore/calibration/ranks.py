@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
 
 
 def pseudo_observations(values: Any) -> Array:

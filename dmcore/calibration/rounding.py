@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dmcore.component import Component
-from dmcore.errors import InputError
+from dmcore.base.errors import InputError
 from dmcore.interfaces import Copula, Marginal
+from dmcore.plugins.component import Component
 
 Part = TypeVar("Part", bound=Component)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from dmcore.errors import InputError
+from dmcore.base.errors import InputError
 
 _SHOWN = 8
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from dmcore.base.errors import InputError, brief
 from dmcore.data.account import Account
 from dmcore.data.grid import Cell, label
-from dmcore.errors import InputError, brief
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from dmcore.errors import InputError, brief
-from dmcore.record import Record
+from dmcore.base.errors import InputError, brief
+from dmcore.base.record import Record
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 # Looking up a codec imports a module of its name, so only listed names get that far.

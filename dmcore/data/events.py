@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dmcore import limits
-from dmcore.arrays import Array, Indices, Mask
+from dmcore.base import limits
+from dmcore.base.arrays import Array, Indices, Mask
+from dmcore.base.errors import InputError, brief
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.choice import measured
 from dmcore.data.column import Column
@@ -19,7 +20,6 @@ from dmcore.data.grid import check_size, folded, label
 from dmcore.data.losses import Losses, concluded
 from dmcore.data.periods import DAY, Period, bound
 from dmcore.data.table import Names, Table, positions, read_tables
-from dmcore.errors import InputError, brief
 
 _ROLES = ("date", "type", "amount")
 _USUAL_NAMES = {

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dmcore import limits
-from dmcore.arrays import Array, Indices, Mask
+from dmcore.base import limits
+from dmcore.base.arrays import Array, Indices, Mask
+from dmcore.base.errors import InputError
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.choice import measured
 from dmcore.data.column import Column
@@ -20,7 +21,6 @@ from dmcore.data.shapes import warn_of_shape
 from dmcore.data.subtotals import subtotal_rows
 from dmcore.data.table import Names, Table, positions, read_tables
 from dmcore.data.totals import ends_in_total, total_column
-from dmcore.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from dmcore.base.errors import brief
 from dmcore.data.account import Account
 from dmcore.data.grid import Cell, Row, check_size, label, visible
-from dmcore.errors import brief
 
 
 def as_cell(value: Any) -> Cell:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
 from dmcore.data.column import Column
 from dmcore.data.grid import DASHES, Cell, is_missing
-from dmcore.errors import InputError
 
 # Sums of squares of larger numbers overflow.
 LARGEST = 1e100

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from dmcore.base.errors import InputError, brief
 from dmcore.data.account import Account
 from dmcore.data.column import Column
 from dmcore.data.dates import Dates, read_dates
 from dmcore.data.grid import label
 from dmcore.data.memory import as_cell
-from dmcore.errors import InputError, brief
 
 DAY = np.timedelta64(1, "D")
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
+from dmcore.base.errors import InputError, brief
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.choice import measured
 from dmcore.data.column import Column
@@ -19,7 +20,6 @@ from dmcore.data.grid import folded
 from dmcore.data.losses import Losses, concluded
 from dmcore.data.series import Series, by_date, date_columns, joined
 from dmcore.data.table import Names, Table, positions, read_tables
-from dmcore.errors import InputError, brief
 
 # The column that is the price in a file of one series, in order of preference.
 _CLOSES = (

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.column import Column
 from dmcore.data.dates import Dates, date_from_number

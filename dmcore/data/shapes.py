@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 from dmcore.data.account import listed
 from dmcore.data.table import Table
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.arrays import Array, Mask
+from dmcore.base.arrays import Array, Mask
 from dmcore.data.totals import resolution
 
 # Small or round numbers add up by chance, so a match counts by the digits in which it agrees.

@@ -10,7 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
+from dmcore.base.errors import InputError, brief, suggest
+from dmcore.base.files import read_bytes
 from dmcore.data import grid
 from dmcore.data.account import Account
 from dmcore.data.column import Column
@@ -24,8 +26,6 @@ from dmcore.data.numbers import Notation, marks_in, read_numbers
 from dmcore.data.text import text_grid
 from dmcore.data.totals import summary_rows
 from dmcore.data.workbook import workbook_grid
-from dmcore.errors import InputError, brief, suggest
-from dmcore.files import read_bytes
 
 # Columns by name or by position from 1. One string may list several, with commas between them.
 Names: TypeAlias = str | Iterable[str | int]

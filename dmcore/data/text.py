@@ -3,14 +3,14 @@
 import csv
 import re
 
+from dmcore.base.errors import brief
+from dmcore.base.files import marked_encoding
 from dmcore.data import grid
 from dmcore.data.account import Account
 from dmcore.data.dialect import Dialect
 from dmcore.data.grid import Grid, Row, check_limit, check_size, visible
 from dmcore.data.kinds import is_value
 from dmcore.data.numbers import is_number
-from dmcore.errors import brief
-from dmcore.files import marked_encoding
 
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_LINES = 200

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmcore.arrays import Array, Mask
+from dmcore.base.arrays import Array, Mask
 from dmcore.data.account import Account
 from dmcore.data.grid import Cell
 from dmcore.data.kinds import Kind, is_value

@@ -6,12 +6,12 @@ import zipfile
 import zlib
 from typing import Any
 
+from dmcore.base.errors import InputError, brief, suggest
 from dmcore.data import grid
 from dmcore.data.account import Account, listed
 from dmcore.data.grid import Grid, Row, check_size, folded
 from dmcore.data.kinds import is_value
 from dmcore.data.memory import as_cell
-from dmcore.errors import InputError, brief, suggest
 
 _PARTS = 10_000
 _FILLED_CELL = re.compile(rb"<(?:\w{1,20}:)?c(?=[\s>])([^<>]*)(?<!/)>")

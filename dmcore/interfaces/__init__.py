@@ -1,6 +1,5 @@
 """The eight kinds of component."""
 
-from dmcore.component import Component
 from dmcore.interfaces.aggregation import Aggregation
 from dmcore.interfaces.copula import Copula
 from dmcore.interfaces.distortion import Distortion
@@ -9,9 +8,12 @@ from dmcore.interfaces.marginal import Marginal
 from dmcore.interfaces.measure import RiskMeasure
 from dmcore.interfaces.sampler import ImportanceSampler
 from dmcore.interfaces.solver import Solver
+from dmcore.plugins.component import Component
+from dmcore.plugins.registry import accept_kinds
 
 _ALL = (Marginal, Copula, Distortion, Aggregation, RiskMeasure, GradientEstimator, Solver, ImportanceSampler)
 KINDS: dict[str, type[Component]] = {interface.kind: interface for interface in _ALL}
+accept_kinds(_ALL)
 
 __all__ = [
     "KINDS",

@@ -7,9 +7,9 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.component import Component
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
+from dmcore.plugins.component import Component
 
 Term: TypeAlias = Callable[[Array], Array]
 
@@ -71,3 +71,25 @@ class Aggregation(Component):
         with np.errstate(all="ignore"):
             near, far = self.total(x)
         return bool(far == np.inf or far > max(1e29 * near, 1e70))
+
+    def _probe(self) -> None:
+        """The number of risks is not known yet, so an exception only means that another may suit."""
+        for dim in range(2, 9):
+            try:
+                self.check(dim)
+                shape = np.shape(self.total(np.linspace(1, 2, 11 * dim).reshape(11, dim)))
+            except Exception:
+                continue
+            if shape != (11,):
+                raise self.fault(f"returned shape {shape} from `total` for 11 rows, in place of (11,)")
+            return
+
+
+def checked_total(aggregation: Aggregation, x: Array) -> Array:
+    """The loss of each row; an error if it is not a finite number."""
+    total = aggregation.total(x)
+    if np.shape(total) != (len(x),):
+        raise aggregation.fault(f"returned shape {np.shape(total)} in place of {(len(x),)}")
+    if not np.isfinite(total).all():
+        raise aggregation.fault("returned NaN or an infinite loss")
+    return total

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.component import Component
-from dmcore.errors import InputError, brief, suggest
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError, brief, suggest
 from dmcore.numerics import open_unit
 from dmcore.numerics.dependence import kendall_matrix, share_below, sobol_points, within_frechet_bounds
-from dmcore.registry import registry
+from dmcore.plugins.component import Component
+from dmcore.plugins.registry import registry
 
 MIN_FIT_ROWS = 5
 _FALLBACK_SIZE = 2**16
@@ -136,3 +136,16 @@ def checked_points(copula: Copula, points: Any, size: int, dim: int) -> Array:
         raise copula.fault(f"returned {low if low < 0 else high:.6g}, which is outside the unit cube")
     points = points.astype(float, copy=False)
     return open_unit(points) if low == 0 or high == 1 else points
+
+
+def probe_margins(copula: Copula, dim: int) -> None:
+    """A `PluginError` if a margin is plainly not uniform; a true copula fails once in a billion times."""
+    size = 2048
+    u = checked_points(copula, copula.sample(size, dim, np.random.default_rng(0)), size, dim)
+    distances = np.abs(np.sort(u, axis=0) - (np.arange(size)[:, None] + 0.5) / size).max(axis=0)
+    # The inequality of Dvoretzky, Kiefer and Wolfowitz.
+    if distances.max() > np.sqrt(np.log(2e9 * dim) / (2 * size)):
+        risk = int(distances.argmax())
+        raise copula.fault(
+            f"is no copula: the cdf of margin {risk + 1} is off the uniform by {distances[risk]:.2f}"
+        )

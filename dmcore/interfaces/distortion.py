@@ -5,10 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.component import Component
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
+from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import expit, invert
+from dmcore.plugins.blame import blaming
+from dmcore.plugins.component import Component
 
 _TOLERANCE = 1e-9
 
@@ -61,6 +63,12 @@ class Distortion(Component):
             )
         for risk in range(1 if self.alike else dim):
             self._check_risk(shares, risk)
+
+    @blaming()
+    def _probe(self) -> None:
+        for region in np.flatnonzero(self.probabilities()).tolist():
+            for method in filter(self.offers, ("distort", "inverse")):
+                probed(self, method, LEVELS, region, 0)
 
     def _check_risk(self, shares: Array, risk: int) -> None:
         u = np.unique(np.concatenate([np.linspace(0, 1, 2001), expit(np.linspace(-16, 16, 257))]))

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
-from dmcore.arrays import Array
-from dmcore.component import Component
-from dmcore.errors import DmriskError, FitWarning, InputError, brief, suggest
-from dmcore.registry import registry
-from dmcore.spec import Call, parse_spec
+from dmcore.base.arrays import Array
+from dmcore.base.errors import DmriskError, FitWarning, InputError, brief, suggest
+from dmcore.base.spec import Call, parse_spec
+from dmcore.plugins.component import Component
+from dmcore.plugins.registry import registry
 
 GIVEN = "given"
 

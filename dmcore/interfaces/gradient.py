@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.component import Component
+from dmcore.base.arrays import Array
+from dmcore.plugins.component import Component
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
-    from dmcore.problem import Problem
+    from dmcore.estimation.problem import Problem
+    from dmcore.model.model import Model
 
 
 class GradientEstimator(Component):

@@ -7,10 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.component import Component
+from dmcore.base import limits
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
+from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import expit, tail_integral
 from dmcore.numerics.quadrature import tail_shape
+from dmcore.plugins.component import Component
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,11 @@ class Marginal(Component):
         """The relative error of quantiles and tail means, where they come from an approximation."""
         return 0.0
 
+    def _probe(self) -> None:
+        x = probed(self, "quantile", LEVELS)
+        for method in filter(self.offers, ("cdf", "sf", "isf", "stop_loss")):
+            probed(self, method, LEVELS if method == "isf" else x)
+
     @cached_property
     def _floor(self) -> float:
         """The smallest survival level at which `isf` can be trusted."""
@@ -147,3 +155,18 @@ class Marginal(Component):
                 if np.allclose(self.sf(self.isf(deep)), deep, rtol=1e-3, atol=0):
                     return float(deep[0])
         return 2.0**-36
+
+
+def checked_quantile(marginal: Marginal, u: Array) -> Array:
+    """A marginal's quantiles; an error if they are not finite numbers."""
+    with np.errstate(over="ignore"):
+        x = marginal.quantile(u)
+    if np.shape(x) != u.shape:
+        raise marginal.fault(f"returned shape {np.shape(x)} in place of {u.shape}")
+    if (huge := np.isfinite(x) & (np.abs(x) > limits.LOSS)).any():
+        raise InputError(
+            f"{marginal} reaches {x[huge][0]:.3g}, but the limit is {limits.LOSS:g}. Use a larger unit."
+        )
+    if not (finite := np.isfinite(x)).all():
+        raise marginal.fault(f"returned {x[~finite][0]} as its quantile at {u[~finite][0]:.17g}")
+    return np.asarray(x, dtype=float)

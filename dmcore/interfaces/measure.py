@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from dmcore.arrays import Array
-from dmcore.component import Component
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
 from dmcore.interfaces.marginal import Marginal
+from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import invert
+from dmcore.plugins.component import Component
 
 if TYPE_CHECKING:
-    from dmcore.cells import Cells
-    from dmcore.comonotone import ComonotoneSum
+    from dmcore.interfaces.cells import Cells
+    from dmcore.interfaces.comonotone import ComonotoneSum
 
 
 def _not_a_percentage(level: object) -> object:
@@ -107,6 +108,9 @@ class RiskMeasure(Component):
         A risk's mean under the same weights is its contribution, so this is what allocation needs.
         """
         raise NotImplementedError(f"{self.title()} cannot be allocated")
+
+    def _probe(self) -> None:
+        probed(self, "value", LEVELS, np.full(len(LEVELS), 1 / len(LEVELS)), shape=())
 
 
 class ShortfallRisk(RiskMeasure):

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.component import Component
+from dmcore.base.arrays import Array
 from dmcore.interfaces.copula import Copula
+from dmcore.plugins.component import Component
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
+    from dmcore.model.model import Model
 
 
 class ImportanceSampler(Component):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.errors import FitWarning, InputError
+from dmcore.base.arrays import Array
+from dmcore.base.errors import FitWarning, InputError
+from dmcore.base.spec import Call, parse_spec
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 from dmcore.interfaces.marginal import Marginal
-from dmcore.spec import Call, parse_spec
 
 AMOUNTS = ("lognormal", "scipy(gamma)", "scipy(weibull_min)", "inverse_gaussian", "gpd", "normal")
 SIGNED = ("normal", "scipy(t)", "scipy(logistic)")

@@ -4,13 +4,13 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from dmcore.arrays import Array
-from dmcore.component import Component
+from dmcore.base.arrays import Array
 from dmcore.interfaces.measure import RiskMeasure
+from dmcore.plugins.component import Component
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
-    from dmcore.problem import Problem
+    from dmcore.estimation.problem import Problem
+    from dmcore.model.model import Model
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Numerical tools for the core and for plugin authors."""
 
-from dmcore.arrays import Indices
+from dmcore.base.arrays import Indices
 from dmcore.numerics.dependence import (
     kendall_matrix,
     pair_matrix,

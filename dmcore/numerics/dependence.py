@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 
 
 def pair_matrix(value: float, dim: int) -> Array:

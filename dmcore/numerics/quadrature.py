@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 
 # The four-point Lobatto rule and its Kronrod extension. Both sample the ends, so neither misses a jump.
 _NODES = 0.5 + 0.5 * np.array([-1, -np.sqrt(2 / 3), -np.sqrt(1 / 5), 0, np.sqrt(1 / 5), np.sqrt(2 / 3), 1])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 
 
 def invert(function: Callable[[Array], Array], y: Array, low: float | Array, high: float | Array) -> Array:

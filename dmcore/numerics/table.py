@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
 
 # Each piece passes through four of five evenly spaced points and is checked at the middle one.
 _FIT = np.linalg.inv(np.vander([0, 0.25, 0.75, 1], increasing=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 
 EDGE = 2.0**-53
 

@@ -10,8 +10,8 @@ from functools import lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from dmcore.component import Component
-from dmcore.errors import DmriskError, InputError, brief
+from dmcore.base.errors import DmriskError, InputError, brief
+from dmcore.plugins.component import Component
 from dmcore.simulation.executor import Shared, Summary, Task, in_order, tuned
 
 _PATIENCE = 5  # seconds without a scheduler, or without any worker

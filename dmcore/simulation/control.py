@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.comonotone import ComonotoneSum
+from dmcore.base.arrays import Array
 from dmcore.interfaces import Aggregation
+from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.numerics import expit, logit
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
+    from dmcore.model.model import Model
 
 _RUNGS = 6
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
-from dmcore.copulas import Comonotone
+from dmcore.base.arrays import Array, Indices
 from dmcore.interfaces import Copula
+from dmcore.interfaces.core_copulas import Comonotone
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
+    from dmcore.model.model import Model
 
 UNDISTORTED = -1
 _SLACK = 1e-12

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.cells import Cells
+from dmcore.base.arrays import Array
+from dmcore.interfaces.aggregation import checked_total
+from dmcore.interfaces.cells import Cells
 from dmcore.numerics import weighted_quantile
 from dmcore.simulation.control import Control, ladder
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.sample import Plan
-from dmcore.simulation.source import PILOT, Block, Source, checked_total
-from dmcore.simulation.stretch import ratio
+from dmcore.simulation.source import PILOT, Block, Source
+from dmcore.simulation.tail_shift import ratio
 from dmcore.simulation.tally import LossGrid
 from dmcore.simulation.tasks import Task, tasks
 

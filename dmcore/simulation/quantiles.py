@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmcore import limits
-from dmcore.arrays import Array, Indices
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array, Indices
 from dmcore.interfaces import Distortion, Marginal
+from dmcore.interfaces.marginal import checked_quantile
 from dmcore.numerics import expit, logit, open_unit
 from dmcore.numerics.table import Grid, horner
 
@@ -18,21 +17,6 @@ _TOLERANCE = 1e-7
 def locate(v: Array) -> tuple[Indices, Array]:
     """Where copula values fall in the tables. All regions share the grid, so this is done once a draw."""
     return _GRID.locate(logit(v))
-
-
-def checked_quantile(marginal: Marginal, u: Array) -> Array:
-    """A marginal's quantiles; an error if they are not finite numbers."""
-    with np.errstate(over="ignore"):
-        x = marginal.quantile(u)
-    if np.shape(x) != u.shape:
-        raise marginal.fault(f"returned shape {np.shape(x)} in place of {u.shape}")
-    if (huge := np.isfinite(x) & (np.abs(x) > limits.LOSS)).any():
-        raise InputError(
-            f"{marginal} reaches {x[huge][0]:.3g}, but the limit is {limits.LOSS:g}. Use a larger unit."
-        )
-    if not (finite := np.isfinite(x)).all():
-        raise marginal.fault(f"returned {x[~finite][0]} as its quantile at {u[~finite][0]:.17g}")
-    return np.asarray(x, dtype=float)
 
 
 class QuantileTable:

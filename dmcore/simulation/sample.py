@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
-from dmcore.cells import Cells
+from dmcore.base.arrays import Array, Indices
+from dmcore.interfaces.aggregation import checked_total
+from dmcore.interfaces.cells import Cells
 from dmcore.simulation.control import Control
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
-from dmcore.simulation.source import REPLICATES, Source, checked_total
+from dmcore.simulation.source import REPLICATES, Source
 from dmcore.simulation.tally import LossGrid
 from dmcore.simulation.tasks import Task, tasks
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 
 Bits = NDArray[np.uint64]
 

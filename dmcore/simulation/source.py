@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.interfaces import Aggregation, Copula
+from dmcore.base.arrays import Array
+from dmcore.interfaces import Copula
 from dmcore.interfaces.copula import checked_points
+from dmcore.interfaces.marginal import checked_quantile
 from dmcore.simulation.layout import UNDISTORTED, Cell
-from dmcore.simulation.quantiles import QuantileTable, checked_quantile, locate
+from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol
-from dmcore.simulation.stretch import stretch
+from dmcore.simulation.tail_shift import stretch
 
 if TYPE_CHECKING:
-    from dmcore.model import Model
+    from dmcore.model.model import Model
 
 REPLICATES = 16
 PILOT = range(REPLICATES, REPLICATES + 1)
@@ -141,13 +142,3 @@ class Source:
             yield np.random.default_rng(
                 np.random.SeedSequence(self.seed, spawn_key=(1, replicate, block.start))
             )
-
-
-def checked_total(aggregation: Aggregation, x: Array) -> Array:
-    """The loss of each row; an error if it is not a finite number."""
-    total = aggregation.total(x)
-    if np.shape(total) != (len(x),):
-        raise aggregation.fault(f"returned shape {np.shape(total)} in place of {(len(x),)}")
-    if not np.isfinite(total).all():
-        raise aggregation.fault("returned NaN or an infinite loss")
-    return total

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 
 
 @dataclass(frozen=True)

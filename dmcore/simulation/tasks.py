@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from dmcore.arrays import Indices
+from dmcore.base.arrays import Indices
 from dmcore.interfaces import Copula
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import Block, Source, blocks

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 from dmcore.interfaces import Aggregation
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, require, require_all, returned
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
 from dmcore.interfaces import Copula
 from dmcore.numerics import expit
 from dmcore.testing.evidence import bounded_margin, plausible

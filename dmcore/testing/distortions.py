@@ -5,8 +5,8 @@ from traceback import walk_tb
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.errors import InputError, PluginError
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError, PluginError
 from dmcore.interfaces import Distortion
 from dmcore.numerics import expit
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, require, require_all, returned

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, bdtrc, stdtrit
 
-from dmcore.arrays import Array, Mask
+from dmcore.base.arrays import Array, Mask
 
 # Clenshaw and Curtis's nodes take in both ends, and are too uneven for a staircase to pass as smooth.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2

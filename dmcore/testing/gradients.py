@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmcore.arrays import Array
+from dmcore.base.arrays import Array
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import GradientEstimator
-from dmcore.problem import Problem
 from dmcore.testing.evidence import student_margin
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, reproducible, require_all, returned
 from dmcore.testing.problems import RISKS, regions

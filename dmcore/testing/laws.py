@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmcore.arrays import Array
-from dmcore.component import Component
-from dmcore.errors import brief
+from dmcore.base.arrays import Array
+from dmcore.base.errors import brief
+from dmcore.plugins.component import Component
 
 Subject = TypeVar("Subject", bound=Component)
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from dmcore.arrays import Array, Mask
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array, Mask
+from dmcore.base.errors import InputError
 from dmcore.interfaces import Marginal
 from dmcore.numerics import expit
 from dmcore.numerics.quadrature import tail_shape

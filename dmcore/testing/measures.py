@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.cells import Cells
-from dmcore.comonotone import ComonotoneSum
-from dmcore.errors import InputError, suggest
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError, suggest
 from dmcore.interfaces import Marginal, RiskMeasure
 from dmcore.interfaces.aggregation import Layer
+from dmcore.interfaces.cells import Cells
+from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.measure import CertaintyEquivalent
 from dmcore.testing.laws import Case, Inapplicable, Suite, require, require_all, returned
 

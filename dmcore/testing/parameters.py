@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from hypothesis import strategies as st
 
-from dmcore.component import Component
-from dmcore.errors import InputError
+from dmcore.base.errors import InputError
 from dmcore.interfaces import KINDS
-from dmcore.registry import registry
+from dmcore.plugins.component import Component
+from dmcore.plugins.registry import registry
 
 Schema: TypeAlias = dict[str, Any]
 Draw: TypeAlias = Callable[[Any], Any]

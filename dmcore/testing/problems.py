@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dmcore.arrays import Array
-from dmcore.cells import Cells
-from dmcore.errors import InputError
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
+from dmcore.estimation.problem import Context, Problem
 from dmcore.interfaces import Aggregation, Copula
-from dmcore.model import Model
+from dmcore.interfaces.cells import Cells
+from dmcore.model.model import Model
 from dmcore.numerics import weighted_quantile
-from dmcore.options import Options
-from dmcore.problem import Context, Problem
+from dmcore.simulation.options import Options
 
 RISKS = 2
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from dmcore.arrays import Array, Mask
+from dmcore.base.arrays import Array, Mask
 from dmcore.interfaces import Copula, ImportanceSampler
 from dmcore.testing.laws import Case, Inapplicable, Suite, reproducible, require, require_all, returned
 from dmcore.testing.problems import RISKS, Known, accepted, regions

@@ -17,10 +17,10 @@ from hypothesis import strategies as st
 from hypothesis.errors import Flaky, Unsatisfiable
 from pydantic import Field
 
-from dmcore.component import Component
-from dmcore.errors import InputError, brief, suggest
+from dmcore.base.errors import InputError, brief, suggest
+from dmcore.base.record import Record
 from dmcore.interfaces import KINDS
-from dmcore.record import Record
+from dmcore.plugins.component import Component
 from dmcore.simulation.executor import tuned
 from dmcore.testing.laws import Case, Law, Suite, Violation
 from dmcore.testing.parameters import Drawer, Overrides

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import Solver
 from dmcore.interfaces.solver import Solution
-from dmcore.problem import Problem
 from dmcore.testing.laws import Case, Inapplicable, Suite, require, returned
 from dmcore.testing.problems import RISKS, Known, accepted, mixture, regions
 

@@ -11,7 +11,7 @@ import dmcore
 from dmcli.report.page import render
 from dmcli.spreadsheet import write_rows
 from dmcli.sweep_plot import write_plot
-from dmcore.sweeps import sweep
+from dmcore.workflows.sweep import sweep
 from reported import NAMES, Page, awkward, small
 from support import dmrisk
 

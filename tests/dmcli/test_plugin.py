@@ -13,7 +13,7 @@ import dmcore
 import dmcore.testing
 from dmcli.scaffolds import copula
 from dmcore.interfaces import KINDS
-from dmcore.registry import registry
+from dmcore.plugins.registry import registry
 from dmplugins.copulas.gumbel import Gumbel
 from support import dmrisk, example
 

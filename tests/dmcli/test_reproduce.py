@@ -8,7 +8,7 @@ from dmcli.studies.finance import read_indices
 from dmcli.studies.setting import Setting
 from dmcli.studies.table import Row
 from dmcli.studies.true_values import appendix_model
-from dmcore.result import Estimate
+from dmcore.results.parts import Estimate
 from support import dmrisk
 
 

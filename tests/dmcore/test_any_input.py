@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import dmcore
 from dmcli.assemble import example_path
 from dmcore import InputError, Model, Result
+from dmcore.base.spec import parse_spec
 from dmcore.interfaces import KINDS
-from dmcore.registry import registry
-from dmcore.spec import parse_spec
+from dmcore.plugins.registry import registry
 from support import example
 
 FAMILIES = [family for kind in KINDS for family in registry().families(kind)]

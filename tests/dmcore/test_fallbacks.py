@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from dmcore import Copula, Distortion, Marginal
-from dmcore.display.digits import plus_minus
+from dmcore.base.digits import plus_minus
 
 
 def bare(spec):

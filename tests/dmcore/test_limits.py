@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from dmcore import limits
+from dmcore.base import limits
 from support import example
 
 resource = pytest.importorskip("resource", reason="needs POSIX resource limits")

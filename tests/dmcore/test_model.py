@@ -10,8 +10,8 @@ from scipy import stats
 import dmcore
 from dmcli.assemble import example_path
 from dmcore import InputError, Model
-from dmcore.files import writing
-from dmcore.schema import model_schema
+from dmcore.base.files import writing
+from dmcore.model.schema import model_schema
 from support import example
 
 BASE = {"risks": ["normal(0, 1)"] * 3, "center": "independence", "measure": "avar(0.99)"}

@@ -1,7 +1,7 @@
 import pytest
 
-from dmcore.display import narrative
-from dmcore.result import Bracket
+from dmcore.results import narrative
+from dmcore.results.parts import Bracket
 from reported import Page, quick
 
 

@@ -13,7 +13,7 @@ import pytest
 import dmcore
 from dmcli.scaffolds import aggregation, copula, distortion, gradient, marginal, measure, sampler, solver
 from dmcore import Copula, InputError, Model, PluginError, Result, Solution
-from dmcore.registry import Registry
+from dmcore.plugins.registry import Registry
 from support import dmrisk, example
 
 GOOD = """
@@ -45,7 +45,7 @@ def install(tmp_path, monkeypatch):
         (info / "entry_points.txt").write_text(f"[dmcore]\nplugin = {name}\n")
         invalidate_caches()
         fresh = Registry(entry_points(group="dmcore"))
-        monkeypatch.setattr("dmcore.registry._registry", lambda: fresh)
+        monkeypatch.setattr("dmcore.plugins.registry._registry", lambda: fresh)
 
     yield install
     for name in names:
@@ -242,6 +242,6 @@ def test_a_wrong_signature_names_the_plugin():
 
 
 def test_a_solver_is_not_blamed_for_the_engine(monkeypatch):
-    monkeypatch.setattr("dmcore.analysis.schedule.Schedule.after", lambda *_: 1 / 0)
+    monkeypatch.setattr("dmcore.estimation.growth.Schedule.after", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         _run_with(solver, "notes", _fixed([]))

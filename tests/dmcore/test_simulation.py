@@ -10,7 +10,7 @@ from dmcore.simulation.layout import Layout
 from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol, directions
 from dmcore.simulation.source import Source
-from dmcore.simulation.stretch import stretch
+from dmcore.simulation.tail_shift import stretch
 from dmcore.simulation.tally import LossGrid
 from dmcore.simulation.tasks import tasks
 from support import example

@@ -8,8 +8,8 @@ from scipy.stats import norm
 
 import dmcore
 from dmcore import InputError
-from dmcore.parameters import Parameter
-from dmcore.sweeps import sweep
+from dmcore.model.parameters import Parameter
+from dmcore.workflows.sweep import sweep
 from reported import Page, fixed, small
 from support import close_to, example
 

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.special import ndtri
 
 from dmcore.interfaces import KINDS
-from dmcore.registry import registry
+from dmcore.plugins.registry import registry
 from dmcore.testing import check
 
 FAMILIES = [family for kind in KINDS for family in registry().families(kind) if registry().bundled(family)]

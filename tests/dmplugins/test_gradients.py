@@ -6,8 +6,8 @@ import pytest
 
 from dmcore import GradientEstimator, InputError, Problem
 from dmcore.draws import draw_cells, draw_mixture
-from dmcore.options import Options
-from dmcore.problem import Context
+from dmcore.estimation.problem import Context
+from dmcore.simulation.options import Options
 from support import example
 
 UPPER = np.array([3.61, 2.33, 3.67, 2.22, 1.89])

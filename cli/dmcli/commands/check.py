@@ -9,7 +9,7 @@ def check(source: flags.ModelPath) -> None:
 
     from dmcli.assemble import assemble
     from dmcli.terminal import warn
-    from dmcore.display.summary import columns, printable
+    from dmcore.base.text import columns, printable
     from dmcore.simulation.layout import Layout
 
     model = assemble(source)

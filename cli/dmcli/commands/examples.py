@@ -12,7 +12,7 @@ def examples(
     """List the bundled models and data, or print one to start from."""
     from dmcli.assemble import example_path, example_paths
     from dmcli.examples_data import data_paths
-    from dmcore.display.summary import columns
+    from dmcore.base.text import columns
 
     if name is not None:
         path = data_paths().get(name.removeprefix("example:")) or example_path(name)

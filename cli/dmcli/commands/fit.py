@@ -76,8 +76,8 @@ def fit(
     from dmcli import fitting
     from dmcli.terminal import warn
     from dmcore import calibration
+    from dmcore.base.text import printable
     from dmcore.data import Dialect
-    from dmcore.display.summary import printable
 
     paths = [fitting.data_path(source) for source in sources]
     fitting.check_model_path(output, [*paths, *(rates or ())], force=force)

@@ -35,8 +35,8 @@ def describe(
 ) -> None:
     """Show a component's parameters and what it offers."""
     from dmcli.catalogue import described
-    from dmcore.display.declaration import declaration, known_kind
-    from dmcore.registry import registry
+    from dmcore.interfaces.declaration import declaration, known_kind
+    from dmcore.plugins.registry import registry
 
     registry().vet()
     entry = declaration(registry().find(known_kind(kind), name))
@@ -62,7 +62,7 @@ def new(
     from shlex import quote
 
     from dmcli import scaffolds
-    from dmcore.display.declaration import known_kind
+    from dmcore.interfaces.declaration import known_kind
 
     kind = known_kind(kind)
     name, paths = scaffolds.write_package(folder, kind, overwrite=force)

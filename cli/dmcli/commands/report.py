@@ -23,7 +23,7 @@ def report(
     from dmcli.report import write_report
     from dmcli.terminal import warn
     from dmcore import InputError, Result
-    from dmcore.display.summary import printable
+    from dmcore.base.text import printable
 
     if str(source).startswith("example:") and not source.exists():
         way_out = f"Use `dmrisk run {source} --report FILE.html`."

@@ -36,7 +36,7 @@ def reproduce(
     from dmcli.studies.finance import read_indices
     from dmcli.studies.setting import Setting
     from dmcli.terminal import progress, warn
-    from dmcore.files import writing
+    from dmcore.base.files import writing
 
     options = run_options(seed=seed, workers=workers)
     modules = {name: studies.load(name) for name in _chosen(names or [], indices is not None)}

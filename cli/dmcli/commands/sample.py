@@ -39,8 +39,8 @@ def sample(
     from dmcli.assemble import assemble, check_outputs, run_options
     from dmcli.spreadsheet import as_text
     from dmcli.terminal import progress
-    from dmcore import limits
-    from dmcore.files import writing
+    from dmcore.base import limits
+    from dmcore.base.files import writing
 
     if not (1 <= samples <= limits.SAMPLES and samples == int(samples)):
         raise dmcore.InputError(

@@ -5,6 +5,6 @@ import json
 
 def schema() -> None:
     """Print the JSON Schema of a model file."""
-    from dmcore.schema import model_schema
+    from dmcore.model.schema import model_schema
 
     print(json.dumps(model_schema(), indent=2))

@@ -42,8 +42,8 @@ def sweep(
     from dmcli.sweep_plot import plot_format, write_plot
     from dmcli.terminal import progress, warn
     from dmcore import InputError
-    from dmcore.files import writing
-    from dmcore.sweeps import sweep as run_sweep
+    from dmcore.base.files import writing
+    from dmcore.workflows.sweep import sweep as run_sweep
 
     if len(vary) > 1:
         raise InputError(f"is given {len(vary)} times, but a sweep varies one parameter. Keep one.", "--vary")

@@ -2,7 +2,7 @@
 
 from dmcli.report.page import render
 from dmcore import Result
-from dmcore.files import PathLike, check_output, writing
+from dmcore.base.files import PathLike, check_output, writing
 
 __all__ = ["write_report"]
 

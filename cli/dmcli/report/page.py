@@ -10,9 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dmcli.report import inputs, pictures, scenarios, tables
 from dmcore import DmriskError, Model, Result
-from dmcore.display import narrative
-from dmcore.display.narrative import Amounts
-from dmcore.display.summary import printable
+from dmcore.base.text import printable
+from dmcore.results import narrative
+from dmcore.results.narrative import Amounts
 
 
 def render(result: Result) -> tuple[str, list[str]]:

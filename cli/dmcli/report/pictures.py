@@ -8,8 +8,8 @@ import numpy as np
 from dmcli.report import scenarios
 from dmcli.report.axes import Axis, trail
 from dmcore import Array, Model, Result
-from dmcore.display.narrative import Amounts
-from dmcore.display.summary import BENCHMARKS
+from dmcore.results.narrative import Amounts
+from dmcore.results.summary import BENCHMARKS
 
 _ROWS_BEYOND = 25  # a curve ends where fewer scenarios lie beyond it
 _CURVE_POINTS, _DOTS, _MOST_ROWS_FOR_DOTS = 240, 2500, 60_000

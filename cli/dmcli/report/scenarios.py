@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from dmcore import Array, Comonotone, Copula, DmriskError, Independence, Model, Result
+from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.copula import checked_points
+from dmcore.interfaces.marginal import checked_quantile
 from dmcore.numerics import expit, logit
-from dmcore.simulation.quantiles import checked_quantile
-from dmcore.simulation.source import checked_total
 
 # For one copula: work in the unit of `Copula.cost`, about a second, and numbers held in memory.
 WORK, VALUES = 2.5e7, 6e6

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from dmcli.report.axes import Axis
-from dmcore.display import narrative
-from dmcore.display.narrative import Amounts
-from dmcore.options import DEFAULT_RTOL
-from dmcore.result import Bracket, Estimate, Region, Result
+from dmcore.results import narrative
+from dmcore.results.narrative import Amounts
+from dmcore.results.parts import Bracket, Estimate, Region
+from dmcore.results.result import Result
+from dmcore.simulation.options import DEFAULT_RTOL
 
 MOST_ROWS = 40
 

@@ -6,9 +6,9 @@ from importlib.metadata import PackageNotFoundError, distribution
 from importlib.resources import files
 from pathlib import Path
 
-from dmcore.errors import InputError, brief
-from dmcore.files import check_output, writing
-from dmcore.registry import GROUP, HOST, canonical, registry
+from dmcore.base.errors import InputError, brief
+from dmcore.base.files import check_output, writing
+from dmcore.plugins.registry import GROUP, HOST, canonical, registry
 
 MAX_NAME = 60
 

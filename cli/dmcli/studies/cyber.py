@@ -4,7 +4,7 @@ from dmcli.assemble import example_path
 from dmcli.studies.setting import Setting, at_step, procedure, selected, under, worst_candidate
 from dmcli.studies.table import Measured, Row, Table
 from dmcore import Model
-from dmcore.result import Estimate
+from dmcore.results.parts import Estimate
 
 INERT = (
     "The top block lies wholly beyond VaR, so its copula has no effect. The paper's choice there is noise."

@@ -6,9 +6,9 @@ from dmcli.studies.cyber import INERT, SELECTION, STEPS
 from dmcli.studies.setting import Setting, procedure, selected, under, worst_candidate
 from dmcli.studies.table import Row, Table
 from dmcore import InputError, Model, Result
+from dmcore.base.files import read_document
 from dmcore.calibration import Calibration, fit
 from dmcore.data import Losses, read_prices
-from dmcore.files import read_document
 
 DATA = (
     "The paper's prices are in US dollars, on 3,358 dates. These are taken as they stand in the files, "

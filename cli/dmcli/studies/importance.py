@@ -7,7 +7,7 @@ from dmcli.studies.setting import Setting
 from dmcli.studies.table import Row, Table
 from dmcore import Array
 from dmcore.draws import draw_mixture
-from dmcore.result import Estimate
+from dmcore.results.parts import Estimate
 
 _SEEDS = 400
 _PAPER = "tilts=[0.1, 0.3], shift=[0.5, 1]"

@@ -7,9 +7,9 @@ import numpy as np
 
 import dmcore
 from dmcore import Copula, Model, Problem, Result, Solver
-from dmcore.options import DEFAULT_SEED, Options, Watcher
-from dmcore.problem import Context
-from dmcore.result import Estimate, Step
+from dmcore.estimation.problem import Context
+from dmcore.results.parts import Estimate, Step
+from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
 
 if TYPE_CHECKING:
     from dmcore.data import Losses

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from textwrap import wrap
 from typing import Any, Protocol
 
-from dmcore.display.digits import plus_minus
-from dmcore.display.summary import columns
+from dmcore.base.digits import plus_minus
+from dmcore.base.text import columns
 
 SAMPLING = "The paper's figure carries the sampling error of plain Monte Carlo."
 

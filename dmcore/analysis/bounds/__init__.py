@@ -12,13 +12,13 @@ import numpy as np
 from dmcore.analysis.benchmarks import comonotone_value
 from dmcore.analysis.bounds.convex import Strata, countermonotone
 from dmcore.analysis.bounds.quantile import best_var, worst_var
-from dmcore.arrays import Array
-from dmcore.comonotone import ComonotoneSum
-from dmcore.errors import InputError
-from dmcore.finiteness import infinite_together
-from dmcore.model import Model
+from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
+from dmcore.interfaces.comonotone import ComonotoneSum
+from dmcore.model.finiteness import infinite_together
+from dmcore.model.model import Model
 from dmcore.numerics import weighted_quantile
-from dmcore.result import Bounds, Bracket, Estimate, Extremes
+from dmcore.results.parts import Bounds, Bracket, Estimate, Extremes
 
 __all__ = ["bounds", "check_bounds"]
 

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from dmcore.analysis.bounds.rearrangement import rearrange
-from dmcore.arrays import Array
-from dmcore.comonotone import ComonotoneSum, strata
+from dmcore.base.arrays import Array
+from dmcore.interfaces.comonotone import ComonotoneSum, strata
 from dmcore.numerics import expit, logit
 
 _STEP, _DEEPEST = 0.25, 70.0  # in logits, of the strata that divide the first and the last row

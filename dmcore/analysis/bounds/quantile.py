@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from dmcore.analysis.bounds.rearrangement import rearrange
-from dmcore.arrays import Array
-from dmcore.comonotone import ComonotoneSum
+from dmcore.base.arrays import Array
+from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.numerics import logit
 
 _END = 2.0**-52  # the quantile this near 0 or 1 stands for the end of the range

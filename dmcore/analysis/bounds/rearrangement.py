@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices
 
 _SWEEPS, _PATIENCE = 40, 2
 

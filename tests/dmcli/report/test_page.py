@@ -12,7 +12,7 @@ import dmcore
 from dmcli.report import pictures, scenarios, write_report
 from dmcli.report.axes import Axis
 from dmcli.report.page import render
-from dmcore.display.narrative import Amounts
+from dmcore.results.narrative import Amounts
 from reported import Page, fixed, quick, small
 from support import dmrisk
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from dmcore import Copula, FitWarning, InputError
-from dmcore.registry import registry
+from dmcore.plugins.registry import registry
 from dmplugins.copulas import student_density, student_fit
 
 pytestmark = pytest.mark.filterwarnings("error::dmcore.FitWarning")

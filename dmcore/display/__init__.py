@@ -1,1 +1,0 @@
-"""Models, results and declarations as text and HTML."""

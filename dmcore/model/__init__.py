@@ -1,0 +1,1 @@
+"""The model, its file, its schema and its parameter paths."""

@@ -1,0 +1,38 @@
+"""The JSON Schema of a model file, for the components that are installed."""
+
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from dmcore.base.record import Record
+from dmcore.interfaces import KINDS
+from dmcore.model.model import Model
+from dmcore.plugins.registry import registry
+
+
+def model_schema() -> dict[str, Any]:
+    """A schema that editors can use to complete and check model files."""
+    registry().vet()
+    families = {interface: registry().families(kind) for kind, interface in KINDS.items()}
+    classes: list[type[Record]] = [
+        Model,
+        *families,
+        *(family for members in families.values() for family in members),
+    ]
+    references, schema = models_json_schema([(cls, "validation") for cls in classes])
+    definitions = schema["$defs"]
+
+    def key(cls: type) -> str:
+        return references[cls, "validation"]["$ref"].rpartition("/")[2]
+
+    for interface, members in families.items():
+        for family in members:
+            entry = definitions[key(family)]
+            entry["properties"] = {"type": {"const": family.name}, **entry.get("properties", {})}
+            entry["required"] = ["type", *entry.get("required", [])]
+        spec = {"type": "string", "description": "A SPEC, such as gumbel(theta=1.7)."}
+        options = [references[family, "validation"] for family in members]
+        definitions[key(interface)] = {"title": interface.kind, "anyOf": [*options, spec]}
+    definitions["Risk"]["required"] = ["marginal"]
+    root = definitions.pop(key(Model))
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}

@@ -1,0 +1,85 @@
+"""The outcome of a run, and its file."""
+
+import json
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from dmcore.base.errors import InputError
+from dmcore.base.files import PathLike, read_document, reading, writing
+from dmcore.base.record import Record
+from dmcore.model.model import FORMAT, check_format
+from dmcore.results.notebook import result_html
+from dmcore.results.parts import Best, Bounds, Contribution, Estimate, Region, Round, Solving
+from dmcore.results.summary import summary
+
+
+class Result(Record):
+    """A worst case with its error and its context, and all that is needed to compute it again."""
+
+    format: int = FORMAT
+    measure: str = Field(description="The measure's label.")
+    value: float
+    stderr: float = Field(ge=0, description="Sampling error, bias, numerical error and solver gap together.")
+    interval: tuple[float, float] = Field(description="A 95% interval.")
+    converged: bool = Field(description="Whether stderr is within the tolerance.")
+    quantile: float = Field(description="The worst case's loss quantile at the measure's level: its VaR.")
+    regions: tuple[Region, ...]
+    benchmarks: dict[str, Estimate]
+    best: Best | None = Field(None, description="The best case, if there are regions and benchmarks.")
+    allocation: dict[str, Contribution] | None = Field(None, description="By risk, if it was asked for.")
+    bounds: Bounds | None = Field(None, description="Over all copulas, if they were asked for.")
+    history: tuple[Round, ...] = Field((), description="The worst case after each round of sampling.")
+    solver: Solving
+    notes: tuple[str, ...] = Field((), description="Warnings, in plain words.")
+    model: dict[str, Any] = Field(description="The model file's content; Model(**result.model) rebuilds it.")
+    seed: int
+    options: dict[str, float | int] = Field(description="The rtol, samples and max_samples that were given.")
+    samples: int = Field(description="The rows drawn for the worst case, in all cells together.")
+    effective_samples: float | None = Field(None, description="With an importance sampler: Kish's size.")
+    versions: dict[str, str] = Field(description="The version of each distribution that took part.")
+
+    @model_validator(mode="after")
+    def _storable(self) -> Self:
+        """The free-form tables must hold only what a result file can."""
+        for path, table in ((("model",), self.model), (("solver", "details"), self.solver.details)):
+            try:
+                json.dumps(table, allow_nan=False)
+            except (ValueError, TypeError, RecursionError):
+                raise InputError("must hold only finite numbers, text, lists and tables.", *path) from None
+        return self
+
+    @property
+    def weights(self) -> list[list[float]]:
+        """The weights, one row a region, as `Model.copula` takes them."""
+        return [list(region.weights.values()) for region in self.regions]
+
+    def to_json(self) -> str:
+        """The content of a result file."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a result file."""
+        with writing(path, overwrite=overwrite) as file:
+            file.write(self.to_json() + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a result file. The plugins that made it need not be installed."""
+        document = read_document(path)
+        with reading(path):
+            check_format(document.get("format", FORMAT), "result")
+            if "risks" in document:
+                raise InputError(
+                    "This is a model, not a result. Make one with `dmrisk run MODEL -o RESULT.json`."
+                )
+            return cls(**document)
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
