@@ -47,6 +47,10 @@ class InputError(DmriskError, ValueError):
         return (f"{self.source}: " if self.source else "") + place + self.message
 
 
+class ListExpectedError(InputError):
+    """A field that takes a list was given something else."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice and lists the others."""
     known = sorted(choices)

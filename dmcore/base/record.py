@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from dmcore.base import limits
-from dmcore.base.errors import InputError, brief, suggest
+from dmcore.base.errors import InputError, ListExpectedError, brief, suggest
 
 _depth: ContextVar[int] = ContextVar("depth", default=0)
 
@@ -141,7 +141,8 @@ def _explain(error: ValidationError, owner: type[Record]) -> InputError:
         return cause.inside(*path)
     if cause is not None or not path:
         return InputError(str(cause or finding["msg"])).inside(*path)
-    return InputError(_predicate(finding, owner), *path)
+    refusal = ListExpectedError if finding["type"] in ("tuple_type", "list_type") else InputError
+    return refusal(_predicate(finding, owner), *path)
 
 
 def _path(finding: ErrorDetails) -> tuple[str | int, ...]:

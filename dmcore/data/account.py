@@ -9,24 +9,41 @@ from dmcore.base.errors import InputError
 _SHOWN = 8
 
 
+class Note(str):
+    """A sentence about the data. As a string it is ``source: text``, or the text alone.
+
+    Args:
+        text: What was found or done.
+        source: The file that it concerns, or the name of one of several tables in memory, or "".
+    """
+
+    text: str
+    source: str
+
+    def __new__(cls, text: str, source: str = "") -> Self:
+        note = super().__new__(cls, f"{source}: {text}" if source else text)
+        note.text, note.source = text, source
+        return note
+
+
 @dataclass(frozen=True)
 class Account:
     """Collects notes and warnings, and makes errors, each under the name of its source."""
 
     source: str = ""
     unit: str = "row"
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
     def about(self, source: str, unit: str) -> Self:
         """The same account, speaking of another source, which has lines or rows."""
         return replace(self, source=source, unit=unit)
 
     def note(self, sentence: str) -> None:
-        self.notes.append(self._signed(sentence))
+        self.notes.append(Note(sentence, self.source))
 
     def warn(self, sentence: str) -> None:
-        self.warnings.append(self._signed(sentence))
+        self.warnings.append(Note(sentence, self.source))
 
     def error(self, sentence: str) -> InputError:
         return InputError(sentence).within(self.source)
@@ -48,9 +65,6 @@ class Account:
         if found := list(lines):
             sentence = f"Dropped {counted(len(found), 'row')} {reason} ({self.at(*found)}). {way_out}"
             (self.warn if warn else self.note)(sentence.strip())
-
-    def _signed(self, sentence: str) -> str:
-        return f"{self.source}: {sentence}" if self.source else sentence
 
 
 def counted(number: int, noun: str) -> str:

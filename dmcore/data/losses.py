@@ -9,7 +9,7 @@ import numpy as np
 from dmcore.base import limits
 from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.base.errors import InputError
-from dmcore.data.account import Account, counted, listed
+from dmcore.data.account import Account, Note, counted, listed
 from dmcore.data.choice import measured
 from dmcore.data.column import Column
 from dmcore.data.dates import read_dates
@@ -33,10 +33,15 @@ class Losses:
 
     names: tuple[str, ...]
     values: Array
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     counts: Indices | None = None
     incidents: tuple[Array, ...] | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("notes", "warnings"):
+            notes = tuple(said if isinstance(said, Note) else Note(said) for said in getattr(self, key))
+            object.__setattr__(self, key, notes)
 
 
 def concluded(names: list[str], values: Array, account: Account) -> Losses:
