@@ -1,16 +1,14 @@
 """A model and its options from a file, an example and flags."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from dmcli.flags import flag_names, flag_of, given
 from dmcore import InputError, Model, suggest
 from dmcore.base.files import check_output
 from dmcore.simulation.options import Options
 
 _EXAMPLE = "example:"
-_FLAGS = {"risks": "--risk", "candidates": "--candidate"}
 
 
 def example_paths() -> dict[str, Path]:
@@ -28,8 +26,8 @@ def example_path(name: str) -> Path:
 
 def assemble(source: str | None, **flags: Any) -> Model:
     """The model in `source`, with each part that a flag gives replaced; or one from the flags alone."""
-    given = {key: value for key, value in flags.items() if value}
-    if source is None and "risks" not in given:
+    parts = {key: value for key, value in flags.items() if value}
+    if source is None and "risks" not in parts:
         raise InputError(
             "Give a model file, example:NAME, or --risk flags. Try: dmrisk run example:inverse-gaussian"
         )
@@ -37,32 +35,21 @@ def assemble(source: str | None, **flags: Any) -> Model:
         raise InputError(f"There is no such file. Did you mean {_EXAMPLE}{source}?").within(source)
     try:
         if source is None:
-            return Model(**{"measure": "avar(level=0.99)", "dependence": {}, **given})
-        return Model.load(example_path(source) if source.startswith(_EXAMPLE) else source, **given)
+            return Model(**{"measure": "avar(level=0.99)", "dependence": {}, **parts})
+        return Model.load(example_path(source) if source.startswith(_EXAMPLE) else source, **parts)
     except InputError as error:
         path = error.path[1:] if error.path[:1] == ("dependence",) else error.path
-        if path and (path[0] in given or source is None):
-            error.path, error.source = (_FLAGS.get(str(path[0]), f"--{path[0]}"), *path[1:]), ""
+        if path and (path[0] in parts or source is None):
+            error.path, error.source = (flag_of(str(path[0])), *path[1:]), ""
         elif error.source and source is not None:
             error.source = source
-        raise
-
-
-@contextmanager
-def flag_names() -> Iterator[None]:
-    """Name the flag in an error about the keyword argument that it stands for."""
-    try:
-        yield
-    except InputError as error:
-        if error.path:
-            error.path = ("--" + str(error.path[0]).replace("_", "-"), *error.path[1:])
         raise
 
 
 def run_options(**flags: Any) -> dict[str, Any]:
     """The keyword arguments of `dmcore.run`, checked before any work is done."""
     with flag_names():
-        return Options(**{key: value for key, value in flags.items() if value is not None}).to_dict()
+        return Options(**given(**flags)).to_dict()
 
 
 def check_outputs(*paths: Path | None, force: bool, source: str | None = None) -> None:

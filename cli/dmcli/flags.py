@@ -1,16 +1,43 @@
 """The arguments and options that several commands share."""
 
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 # A flag that is repeated names one item, where its keyword takes a list.
 _REPEATED = {"risks": "risk", "marginals": "marginal", "candidates": "candidate"}
+# An error that starts at one of these keys gives a place in a model, whichever flags made it.
+_MODEL_KEYS = ("risks", "dependence", "solver")
 
 
 def flag_of(keyword: str) -> str:
     """The flag that stands for a keyword argument of the Python API."""
     return "--force" if keyword == "overwrite" else "--" + _REPEATED.get(keyword, keyword).replace("_", "-")
+
+
+@contextmanager
+def flag_names() -> Iterator[None]:
+    """Name the flag in an error about the keyword argument that it stands for."""
+    from dmcore.base.errors import InputError  # help needs no core, which takes a while to import
+
+    try:
+        yield
+    except InputError as error:
+        if error.path and error.path[0] not in _MODEL_KEYS:
+            error.path = (flag_of(str(error.path[0])), *error.path[1:])
+        raise
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user has set."""
+    return {key: value for key, value in flags.items() if value is not None}
+
+
+def described(metavar: str, text: str, *names: str) -> Any:
+    """An option whose help `text` states its default, if it has one."""
+    return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
 _MODEL_HELP = "A TOML or JSON model file, or example:NAME."

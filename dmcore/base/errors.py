@@ -20,8 +20,10 @@ class FitWarning(UserWarning):
 class InputError(DmriskError, ValueError):
     """Bad input. The message gives the place, the value and the way out.
 
-    With a `field`, the message continues its name: ``InputError("is 0.8, but ...", "theta")``.
-    Without one it is a sentence of its own. List positions in `field` count from 0 and print from 1.
+    Args:
+        message: A sentence of its own or, with a `field`, the words that continue the field's name:
+            ``InputError("is 0.8, but ...", "theta")``.
+        *field: The keys that lead to the bad value. List positions count from 0 and print from 1.
     """
 
     def __init__(self, message: str, *field: str | int) -> None:
@@ -32,12 +34,20 @@ class InputError(DmriskError, ValueError):
         self.source = ""
 
     def inside(self, *path: str | int) -> Self:
-        """Put the enclosing keys before the place."""
+        """Put the enclosing keys before the place.
+
+        Args:
+            *path: The keys and list positions, outermost first.
+        """
         self.path = (*path, *self.path)
         return self
 
     def within(self, source: object) -> Self:
-        """Name the file or flag that the input came from."""
+        """Name the file or flag that the input came from.
+
+        Args:
+            source: The path or flag, which the message then starts with.
+        """
         self.source = str(source)
         return self
 
@@ -52,7 +62,12 @@ class ListExpectedError(InputError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice and lists the others."""
+    """A sentence that offers the nearest choice and lists the others.
+
+    Args:
+        word: What the user wrote.
+        choices: The words that would have been understood.
+    """
     known = sorted(choices)
     if not known:
         return "There are none to choose from."

@@ -22,6 +22,11 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 _LONG_KEY = re.compile(r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}""", re.M)
+# Strings of each kind, closed or not, and comments. Outside them, TOML and JSON are ASCII.
+_FREE_TEXT = re.compile(
+    r'"""(?:\\.|[^"\\]|"(?!""))*+(?:""")?|"(?:\\.|[^"\\\n])*+"?|' r"'''.*?(?:'''|\Z)|'[^'\n]*+'?|#[^\n]*+",
+    re.S,
+)
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,7 +62,11 @@ def marked_encoding(content: bytes) -> str | None:
 
 
 def read_text(path: PathLike) -> str:
-    """A Unicode text file with any line ending. A relative path starts from the model file being read."""
+    """A Unicode text file with any line ending, as text whose lines end in a line feed.
+
+    Args:
+        path: The file. While a model file is being read, a relative path starts from its folder.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected a Model or the path of a file, but got a {type(path).__name__}.")
     path = _folder.get() / path
@@ -84,20 +93,21 @@ def read_document(path: PathLike) -> dict[str, Any]:
         document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
-        message = f"This is not valid {'JSON' if is_json else 'TOML'}: {reason}.{_culprit(text, reason)}"
+        message = f"This is not valid {'JSON' if is_json else 'TOML'}: {reason}.{_stray_character(text)}"
         raise InputError(message).within(path) from None
     if not isinstance(document, dict):
         raise InputError(f"The file holds {brief(document)}, but must hold keys and values.").within(path)
     return document
 
 
-def _culprit(text: str, reason: str) -> str:
-    """Name the character that a parser stopped at, if it is one that a word processor puts in."""
-    place = re.search(r"line (\d+),? column (\d+)", reason)
-    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
-    if found.isascii():
+def _stray_character(text: str) -> str:
+    """Name the first character that cannot stand where it does, such as a word processor puts in."""
+    syntax = _FREE_TEXT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    stray = re.search(r"[^\x00-\x7f]", syntax)
+    if stray is None:
         return ""
-    return f" There it has a {unicodedata.name(found, 'special character').lower()}; type it again plainly."
+    line, name = syntax.count("\n", 0, stray.start()) + 1, unicodedata.name(stray[0], "special character")
+    return f" Line {line} has a {name.lower()}; type it again plainly."
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
@@ -32,7 +32,11 @@ _EXPECTED = {
 
 
 class Record(BaseModel):
-    """A frozen pydantic model that forbids unknown keys and raises `InputError`."""
+    """A frozen pydantic model that forbids unknown keys and raises `InputError`.
+
+    Args:
+        **fields: The value of each field that the subclass declares. An array is taken as a list.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -55,7 +59,7 @@ class Record(BaseModel):
         if hasattr(value, "__array__"):
             value = value.__array__().tolist()
         field = cls.model_fields.get(key)
-        if field and _holds_bool(value) and not any(t in str(field.annotation) for t in ("bool", "Any")):
+        if field and _holds_bool(value) and not _admits_bool(field.annotation):
             raise InputError(f"is {brief(value)}, but true and false are not allowed there.", key)
         return value
 
@@ -69,7 +73,11 @@ class Record(BaseModel):
         return {key: getattr(self, key) for key in type(self).model_fields}
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """A validated copy with some fields changed.
+
+        Args:
+            **changes: The fields to change, with their values.
+        """
         return type(self)(**{**self.as_keywords(), **changes})
 
     def to_dict(self) -> dict[str, Any]:
@@ -114,6 +122,11 @@ def _holds_bool(value: Any, depth: int = 2) -> bool:
     if isinstance(value, list | tuple):
         return depth > 0 and any(type(v) is not float and _holds_bool(v, depth - 1) for v in value)
     return isinstance(value, bool)
+
+
+def _admits_bool(annotation: Any) -> bool:
+    """Whether a type, or any type inside it, takes true and false."""
+    return annotation is bool or annotation is Any or any(map(_admits_bool, get_args(annotation)))
 
 
 def _plain(value: Any) -> Any:
@@ -171,4 +184,6 @@ def _predicate(finding: ErrorDetails, owner: type[Record]) -> str:
         return f"has more entries than the limit of {context['max_length']:,}. Use fewer."
     if expected := _EXPECTED.get(kind.split("_")[0]):
         return f"{found} it must be {expected}."
-    return f"{found} {finding['msg'].replace('Input should', 'it must')}."
+    if "expected" in context:  # one of a few choices
+        return f"{found} it must be {context['expected']}."
+    return f"is {brief(finding['input'])}. {finding['msg']}."

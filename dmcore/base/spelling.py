@@ -15,7 +15,9 @@ def option(keyword: str, value: object = None) -> str:
         return f"`{keyword}`" if value is None else f"{keyword}={value!r}"
     if value is None or value is True:
         return flag_of(keyword)
-    return f"{flag_of(keyword)} {shlex.quote(str(value))}"
+    # A bare mark, such as a decimal comma, would be lost in the punctuation of its sentence.
+    typed = f"'{value}'" if str(value) in (".", ",") else shlex.quote(str(value))
+    return f"{flag_of(keyword)} {typed}"
 
 
 def at_command_line() -> bool:

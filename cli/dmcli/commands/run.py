@@ -41,7 +41,7 @@ def run(
     The model comes from a file, an example or the flags alone. Flags given with a file override it.
     """
     import dmcore
-    from dmcli.assemble import assemble, check_outputs, flag_names, run_options
+    from dmcli.assemble import assemble, check_outputs, run_options
     from dmcli.terminal import progress, warn
 
     options = run_options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
@@ -60,7 +60,7 @@ def run(
     )
     if save:
         model.save(save, overwrite=force)
-    with progress() as watcher, flag_names():
+    with progress() as watcher, flags.flag_names():
         result = dmcore.run(
             model, scheduler=scheduler, allocate=allocate, bounds=bounds, progress=watcher, **options
         )
