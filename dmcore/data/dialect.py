@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from dmcore.base.errors import InputError, brief
 from dmcore.base.record import Record
+from dmcore.base.spelling import at_command_line, option
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 # Looking up a codec imports a module of its name, so only listed names get that far.
@@ -15,7 +16,17 @@ _ENCODINGS = {*aliases, *aliases.values(), "utf_8_sig", "cp874", "koi8_u"}
 
 
 class Dialect(Record):
-    """Settles what is ambiguous in a data file. Whatever is left unset is found from the file."""
+    """Settles what is ambiguous in a data file. Whatever is left unset is found from the file.
+
+    Args:
+        encoding: The text encoding, such as cp1250 or utf-8.
+        delimiter: What separates cells: one character, tab or space.
+        decimal: The decimal mark: a point or a comma.
+        date_order: The order of day, month and year in a date like 01/02/03: dmy, mdy or ymd.
+        sheet: The sheet of a workbook, by name or by number from 1.
+        header: The line with the column names, or 0 for none.
+        blanks: For a blank or a dash in a table of losses: drop the row (default), or read zero.
+    """
 
     encoding: str | None = Field(None, description="The text encoding, such as cp1250 or utf-8.")
     delimiter: str | None = Field(None, description="What separates cells: one character, tab or space.")
@@ -55,3 +66,10 @@ class Dialect(Record):
         if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
             raise InputError(f"{brief(text)} cannot separate cells. Give one character such as ';', or tab.")
         return mark
+
+
+def dialect_option(keyword: str, value: object = None) -> str:
+    """A field of `Dialect` as this user would set it: ``--header 1`` or ``dialect=Dialect(header=1)``."""
+    if at_command_line():
+        return option(keyword, value)
+    return f"dialect=Dialect({keyword}={'...' if value is None else repr(value)})"

@@ -11,15 +11,16 @@ import numpy as np
 
 from dmcore.base.arrays import Array, Indices
 from dmcore.base.errors import InputError, brief
+from dmcore.base.spelling import at_command_line, option
+from dmcore.data._datasets.choice import measured
+from dmcore.data._datasets.dataset import Dataset, Names, positions, read_datasets
+from dmcore.data._datasets.series import Series, by_date, date_columns, joined
+from dmcore.data._entries.column import Column
+from dmcore.data._entries.dates import Dates
+from dmcore.data._entries.entry import folded
 from dmcore.data.account import Account, counted, listed
-from dmcore.data.choice import measured
-from dmcore.data.column import Column
-from dmcore.data.dates import Dates
 from dmcore.data.dialect import Dialect
-from dmcore.data.grid import folded
 from dmcore.data.losses import Losses, concluded
-from dmcore.data.series import Series, by_date, date_columns, joined
-from dmcore.data.table import Names, Table, positions, read_tables
 
 # The column that is the price in a file of one series, in order of preference.
 _CLOSES = (
@@ -35,7 +36,7 @@ class _Quote:
     """A series and where it stands."""
 
     name: str
-    table: Table
+    dataset: Dataset
     column: Column
 
 
@@ -51,28 +52,32 @@ def read_prices(
 ) -> Losses:
     """The losses 1 - p(t + horizon) / p(t), on the dates that have a price in every series.
 
-    `sources` is one table, or one for each series: then its `price_column`, Close by default, is named after
-    the file. `currencies` maps a series to its column in `rates`. A rate is the value of one unit of the
-    series' currency in the common one, and multiplies the price; ``"1/NAME"`` divides by the column instead.
+    Args:
+        sources: One table with a column for each series, or one table for each series, which is then named
+            after its file. A table is whatever `read_losses` takes.
+        horizon: The number of rows that a loss spans. Above 1, the losses overlap.
+        columns: The series to keep, by name or by position from 1; all by default.
+        price_column: The column that holds the price in a table of one series; Close by default.
+        rates: A table of exchange rates by date, or several. A rate is the value of one unit of a series'
+            currency in the common one.
+        currencies: For each series in another currency, its column in `rates`, which multiplies the price.
+            ``"1/NAME"`` divides by the column instead.
+        dialect: What a file leaves ambiguous, such as its decimal mark. By default it is found from the file.
     """
     if isinstance(horizon, bool) or not isinstance(horizon, Integral) or horizon < 1:
-        raise InputError(f"--horizon is {brief(horizon)}, but it must be a whole number of rows, at least 1.")
+        raise InputError(
+            f"{option('horizon')} is {brief(horizon)}, but it must be a whole number of rows, at least 1."
+        )
     account = Account()
     columns = list(columns) if isinstance(columns, Iterator) else columns
-    quotes = _quotes(read_tables(sources, dialect, account), price_column, columns, "--columns", account)
+    quotes = _quotes(read_datasets(sources, dialect, account), price_column, columns, "columns", account)
     names = [quote.name for quote in quotes]
     conversions = _conversions(names, rates, currencies, dialect, account)
-    needed = [*quotes, *{rate.name: rate for _, rate, _ in conversions}.values()]
-    dates, table = _aligned(needed, account)
-    prices = table[:, : len(quotes)]
-    for j, rate, inverted in conversions:
-        factor = table[:, [quote.column for quote in needed].index(rate.column)]
-        prices[:, j] = prices[:, j] / factor if inverted else prices[:, j] * factor
-        account.note(f"{'Divided' if inverted else 'Multiplied'} {names[j]} by the rate {rate.name}.")
+    dates, prices = _in_common_currency(quotes, conversions, account)
     if len(prices) <= horizon:
         raise account.error(
-            f"--horizon is {horizon}, but prices of every series are in only {counted(len(prices), 'row')}. "
-            "Shorten it, or choose other --columns."
+            f"{option('horizon')} is {horizon}, but prices of every series are in only "
+            f"{counted(len(prices), 'row')}. Shorten it, or choose other {option('columns')}."
         )
     span = counted(len(prices), "row")
     if dates is not None:
@@ -87,59 +92,65 @@ def read_prices(
 
 
 def _quotes(
-    tables: list[Table], price_column: str | None, wanted: Names | None, flag: str, account: Account
+    datasets: list[Dataset], price_column: str | None, wanted: Names | None, keyword: str, account: Account
 ) -> list[_Quote]:
     """The series that the tables offer, or the wanted ones of them."""
-    quotes: list[_Quote] = []
-    for table in tables:
-        if tickers := _by_ticker(table, price_column or "Close"):
-            quotes += tickers
-            continue
-        close = table.pick([price_column], "--price-column")[0] if price_column else _close(table)
-        if close is None:
-            own = measured(table) if wanted is None else table.of_kind("number", "text", "blank")
-            quotes += [_Quote(column.name, table, column) for column in own]
-        elif wanted is not None and len(tables) == 1 and not price_column and _names_columns(table, wanted):
-            quotes += [_Quote(column.name, table, column) for column in table.kinds]
-        else:
-            quotes.append(_Quote(table.stem or close.name, table, close))
-            table.account.note(f"Took the prices from {close.name}.")
+    quotes = [
+        quote for dataset in datasets for quote in _offered(dataset, price_column, wanted, len(datasets) == 1)
+    ]
     clashes = Counter(quote.name for quote in quotes)
-    quotes = [_Quote(q.table.stem or q.name, q.table, q.column) if clashes[q.name] > 1 else q for q in quotes]
+    quotes = [
+        _Quote(q.dataset.stem or q.name, q.dataset, q.column) if clashes[q.name] > 1 else q for q in quotes
+    ]
     if wanted is not None:
-        quotes = [quotes[j] for j in positions([quote.name for quote in quotes], wanted, flag, account)]
+        quotes = [quotes[j] for j in positions([quote.name for quote in quotes], wanted, keyword, account)]
     name, uses = Counter(quote.name for quote in quotes).most_common(1)[0]
     if uses > 1:
         raise account.error(
-            f"{uses} series would be called {name}. Rename the files or columns, or give the --price-column."
+            f"{uses} series would be called {name}. Rename the files or columns, or give the "
+            f"{option('price_column')}."
         )
     return quotes
 
 
-def _by_ticker(table: Table, field: str) -> list[_Quote]:
+def _offered(dataset: Dataset, price_column: str | None, wanted: Names | None, alone: bool) -> list[_Quote]:
+    """One table's series: one for each ticker, one for each column, or its closing price alone."""
+    if tickers := _by_ticker(dataset, price_column or "Close"):
+        return tickers
+    close = dataset.pick([price_column], "price_column")[0] if price_column else _close(dataset)
+    if close is None:
+        own = measured(dataset) if wanted is None else dataset.of_kind("number", "text", "blank")
+        return [_Quote(column.name, dataset, column) for column in own]
+    if wanted is not None and alone and not price_column and _names_columns(dataset, wanted):
+        return [_Quote(column.name, dataset, column) for column in dataset.kinds]
+    dataset.account.note(f"Took the prices from {close.name}.")
+    return [_Quote(dataset.stem or close.name, dataset, close)]
+
+
+def _by_ticker(dataset: Dataset, field: str) -> list[_Quote]:
     """The series of a table with several fields for each, in columns like "Close AAPL" or "AAPL.Close"."""
 
     def having(word: str) -> dict[str, Column]:
         pattern = re.compile(rf"{re.escape(word)}[ ._](\S+)|(\S+)[ ._]{re.escape(word)}", re.IGNORECASE)
-        matches = ((pattern.fullmatch(column.name), column) for column in table.of_kind("number"))
+        matches = ((pattern.fullmatch(column.name), column) for column in dataset.of_kind("number"))
         return {match[1] or match[2]: column for match, column in matches if match}
 
     others = {*having("open"), *having("high"), *having("volume")} - {"Price", "price"}
-    quotes = [_Quote(name, table, column) for name, column in having(field).items() if name in others]
+    quotes = [_Quote(name, dataset, column) for name, column in having(field).items() if name in others]
     if quotes:
-        table.account.note(f"Took the prices from {listed(quote.column.name for quote in quotes)}.")
+        dataset.account.note(f"Took the prices from {listed(quote.column.name for quote in quotes)}.")
     return quotes
 
 
-def _names_columns(table: Table, wanted: Names) -> bool:
+def _names_columns(dataset: Dataset, wanted: Names) -> bool:
     try:
-        return bool(table.pick(wanted, ""))
+        return bool(dataset.pick(wanted, "columns"))
     except InputError:
         return False
 
 
-def _close(table: Table) -> Column | None:
-    columns = {folded(column.name): column for column in table.of_kind("number")}
+def _close(dataset: Dataset) -> Column | None:
+    columns = {folded(column.name): column for column in dataset.of_kind("number")}
     close = next((columns[name] for name in _CLOSES if name in columns), None)
     # Beside other series, a column called Price or Last is one of them.
     others = set(columns) - set(_CLOSES)
@@ -159,62 +170,81 @@ def _conversions(
         return []
     if rates is None or not currencies or not isinstance(currencies, Mapping):
         raise InputError(
-            "--rates and --currencies go together: a table of exchange rates by date, and for each series "
-            "in another currency the name of its rate."
+            f"{option('rates')} and {option('currencies')} go together: a table of exchange rates by date, "
+            "and for each series in another currency the name of its rate."
         )
     given = [str(rate).strip() for rate in currencies.values()]
     wanted = {folded(rate.removeprefix("1/")): rate.removeprefix("1/") for rate in given}
-    tables = read_tables(rates, dialect, account)
+    datasets = read_datasets(rates, dialect, account)
     found = dict(
-        zip(wanted, _quotes(tables, None, list(wanted.values()), "--currencies", account), strict=True)
+        zip(wanted, _quotes(datasets, None, list(wanted.values()), "currencies", account), strict=True)
     )
-    series = positions(names, list(currencies), "--currencies", account)
+    series = positions(names, list(currencies), "currencies", account)
     return [
         (j, found[folded(rate.removeprefix("1/"))], rate.startswith("1/"))
         for j, rate in zip(series, given, strict=True)
     ]
 
 
+def _in_common_currency(
+    quotes: list[_Quote], conversions: list[tuple[int, _Quote, bool]], account: Account
+) -> tuple[Dates | None, Array]:
+    """The converted prices, in the rows that have every price and every rate."""
+    needed = [*quotes, *{rate.name: rate for _, rate, _ in conversions}.values()]
+    dates, aligned = _aligned(needed, account)
+    prices = aligned[:, : len(quotes)]
+    for j, rate, inverted in conversions:
+        factor = aligned[:, [quote.column for quote in needed].index(rate.column)]
+        prices[:, j] = prices[:, j] / factor if inverted else prices[:, j] * factor
+        account.note(f"{'Divided' if inverted else 'Multiplied'} {quotes[j].name} by the rate {rate.name}.")
+    return dates, prices
+
+
 def _aligned(quotes: list[_Quote], account: Account) -> tuple[Dates | None, Array]:
     """The quotes side by side, oldest first, in the rows that have them all."""
     groups: dict[Column | None, list[_Quote]] = {}
-    for table in dict.fromkeys(quote.table for quote in quotes):
-        own = [quote for quote in quotes if quote.table is table]
-        dated = date_columns(table, [quote.column for quote in own])
+    for dataset in dict.fromkeys(quote.dataset for quote in quotes):
+        own = [quote for quote in quotes if quote.dataset is dataset]
+        dated = date_columns(dataset, [quote.column for quote in own])
         if dated is None and len(own) < len(quotes):
-            raise table.account.error(
+            raise dataset.account.error(
                 "There are no dates on which to join this table. Add a column of dates."
             )
         for j, quote in enumerate(own):
             groups.setdefault(dated[j] if dated else None, []).append(quote)
     series: list[Series] = []
     for column, group in groups.items():
-        table, names = group[0].table, [quote.name for quote in group]
-        values, rows = _positive(table, [quote.column for quote in group])
+        dataset, names = group[0].dataset, [quote.name for quote in group]
+        values, rows = _positive(dataset, [quote.column for quote in group])
         if column is None:
-            table.account.warn("Found no dates, so the rows are taken to run from the oldest to the newest.")
-            _check_jumps(names, values[rows], table.lines[rows], table.account)
+            dataset.account.warn(
+                "Found no dates, so the rows are taken to run from the oldest to the newest."
+            )
+            _check_jumps(names, values[rows], dataset.lines[rows], dataset.account)
             return None, values[rows]
-        series.append(by_date(table, column, names, values, rows))
-        _check_jumps(names, series[-1].values, series[-1].lines, table.account)
+        series.append(by_date(dataset, column, names, values, rows))
+        _check_jumps(names, series[-1].values, series[-1].lines, dataset.account)
     dates, values = joined(series, account)
     order = {quote.column: j for j, quote in enumerate(q for group in groups.values() for q in group)}
     return dates, values[:, [order[quote.column] for quote in quotes]]
 
 
-def _positive(table: Table, columns: list[Column]) -> tuple[Array, Indices]:
+def _positive(dataset: Dataset, columns: list[Column]) -> tuple[Array, Indices]:
     """All the prices, and the rows that have every one of them."""
-    values = np.column_stack([table.numbers(column) for column in columns])
+    values = np.column_stack([dataset.numbers(column) for column in columns])
     for column, prices in zip(columns, values.T, strict=True):
         if (bad := prices < 1e-50).any():
+            other_shape = "leave out --prices" if at_command_line() else "use `read_losses`"
             raise column.error(
-                column.cells[int(bad.argmax())],
-                "is not a price, which must be positive. Clear the cell, or leave out --prices for returns.",
+                column.entries[int(bad.argmax())],
+                f"is not a price, which must be positive. Clear the cell, or {other_shape} for returns.",
             )
     missing = np.isnan(values)
     where = listed(column.name for column, gaps in zip(columns, missing.T, strict=True) if gaps.any())
     incomplete = missing.any(axis=1)
-    table.account.dropped(table.lines[incomplete], f"with no value in {where}", warn=incomplete.mean() > 0.1)
+    dataset.account.dropped(
+        dataset.lines[incomplete], f"with no value in {where}", warn=incomplete.mean() > 0.1
+    )
     return values, np.flatnonzero(~incomplete)
 
 

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmcore import InputError
-from dmcore.data import Dialect, grid, read_events, read_losses, read_prices
+from dmcore.data import Dialect, read_events, read_losses, read_prices
+from dmcore.data._dialects.rows import COLUMNS, ROWS
 
 CELLS = st.sampled_from(
     [
@@ -148,8 +149,8 @@ def test_numbers_come_back_in_any_notation(cents, marks, unit, delimiter):
 @pytest.mark.parametrize(
     ("content", "limit"),
     [
-        (b"1\n" * (grid.ROWS + 1), "rows"),
-        (b"1.5," * grid.COLUMNS + b"1\n", "columns"),
+        (b"1\n" * (ROWS + 1), "rows"),
+        (b"1.5," * COLUMNS + b"1\n", "columns"),
         (b"1.5," * 15_000 + b"1\n" + b"1.5,2\n" * 2_000, "cells"),
         (zipped({SHEET: PARTS[SHEET].replace(b'r="C3"', b'r="XFD1048576"')}), "cells"),
     ],
@@ -161,13 +162,13 @@ def test_a_table_past_a_limit_is_refused(content, limit):
 
 
 def test_a_large_file_is_refused(save, monkeypatch):
-    monkeypatch.setattr(grid, "FILE_BYTES", 2**20)
+    monkeypatch.setattr("dmcore.data._datasets.dataset.FILE_BYTES", 2**20)
     with pytest.raises(InputError, match="limit of 1 MiB"):
         read_losses(save(b"1\n" * 2**20))
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(grid, "UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr("dmcore.data._dialects.workbook.UNPACKED_BYTES", 2**20)
     one_text_many_times = {
         "xl/sharedStrings.xml": b"<sst><si><t>" + b"a" * 2**16 + b"</t></si></sst>",
         SHEET: b"<sheetData><row>" + b'<c t="s"><v>0</v></c>' * 100 + b"</row></sheetData>",

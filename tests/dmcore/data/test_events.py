@@ -76,12 +76,12 @@ def test_a_mistyped_year_is_pointed_out():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"period": "0M"}, "--period"),
+        ({"period": "0M"}, "`period`"),
         ({"types": "Fyre"}, "'Fyre'.*Choose from: Fire, Total loss"),
-        ({"columns": "Date"}, "--columns"),
-        ({"start": "01/02/2020"}, "--start"),
-        ({"start": "2021"}, "Check --start"),
-        ({"end": "2020-01-20"}, "less than the --period"),
+        ({"columns": "Date"}, "`columns`"),
+        ({"start": "01/02/2020"}, "`start`"),
+        ({"start": "2021"}, "Check `start`"),
+        ({"end": "2020-01-20"}, "less than the `period`"),
     ],
 )
 def test_refusals(save, options, message):

@@ -70,7 +70,7 @@ def test_a_saved_file_reads_like_the_clean_one(save, form):
         ("bare total", "line 5"),
         ("missing", "lines 5-8"),
         ("labels", "Left out Year"),
-        ("code page", "--encoding"),
+        ("code page", "encoding="),
         ("accounting", "negative"),
     ],
 )
@@ -82,15 +82,15 @@ def test_nothing_is_dropped_or_assumed_in_silence(save, form, told):
 @pytest.mark.parametrize(
     ("content", "flag", "setting", "rows"),
     [
-        ('a,b\n"1,234",1\n5,2\n', "--decimal", {"decimal": "."}, [[1234, 1], [5, 2]]),
-        ('a,b\n"1,234",1\n5,2\n', "--decimal", {"decimal": ","}, [[1.234, 1], [5, 2]]),
-        ("a;b\n1.234;1\n5.678;2\n", "--decimal", {"decimal": ","}, [[1234, 1], [5678, 2]]),
-        ("a\n1.234\n56\n", "--decimal", {"decimal": ","}, [[1234], [56]]),
-        ("1,5\n2,25\n", "--delimiter", {"delimiter": ","}, [[1, 5], [2, 25]]),
-        ("1,5\n2,25\n", "--delimiter", {"delimiter": ";"}, [[1.5], [2.25]]),
-        ("Site,2019,2020\na,1,5\nb,2,3\n", "--header 1", {"header": 1}, [[1, 5], [2, 3]]),
-        ("0,1\n2.5,3\n", "--header 0", {"header": 0}, [[0, 1], [2.5, 3]]),
-        ("a,b\n-,1\n2,\n", "--blanks", {"blanks": "zero"}, [[0, 1], [2, 0]]),
+        ('a,b\n"1,234",1\n5,2\n', "decimal=", {"decimal": "."}, [[1234, 1], [5, 2]]),
+        ('a,b\n"1,234",1\n5,2\n', "decimal=", {"decimal": ","}, [[1.234, 1], [5, 2]]),
+        ("a;b\n1.234;1\n5.678;2\n", "decimal=", {"decimal": ","}, [[1234, 1], [5678, 2]]),
+        ("a\n1.234\n56\n", "decimal=", {"decimal": ","}, [[1234], [56]]),
+        ("1,5\n2,25\n", "delimiter=", {"delimiter": ","}, [[1, 5], [2, 25]]),
+        ("1,5\n2,25\n", "delimiter=", {"delimiter": ";"}, [[1.5], [2.25]]),
+        ("Site,2019,2020\na,1,5\nb,2,3\n", "header=1", {"header": 1}, [[1, 5], [2, 3]]),
+        ("0,1\n2.5,3\n", "header=0", {"header": 0}, [[0, 1], [2.5, 3]]),
+        ("a,b\n-,1\n2,\n", "blanks=", {"blanks": "zero"}, [[0, 1], [2, 0]]),
     ],
 )
 def test_an_ambiguity_names_the_flag_that_settles_it(save, content, flag, setting, rows):
@@ -189,7 +189,7 @@ def test_a_workbook_with_a_cover_a_title_and_a_totals_row(save):
 
 def test_several_sheets_need_a_choice(save):
     path = save(workbook(Old=[["a"], [1], [2], [4]], New=[NAMES, *ROWS]), "book.xlsx")
-    with pytest.raises(InputError, match="--sheet: Old, New"):
+    with pytest.raises(InputError, match=r"sheet=...\): Old, New"):
         read_losses(path)
     for sheet in ("new", 2):
         assert read_losses(path, dialect=Dialect(sheet=sheet)).values.tolist() == ROWS

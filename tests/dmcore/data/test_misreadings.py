@@ -54,8 +54,8 @@ def test_years_and_quarters_are_no_risks(names):
 
 def test_other_shapes_of_data_are_pointed_out():
     prices = 100 * np.exp(np.cumsum(np.log(LOSSES) - 7, axis=0) / 100)
-    assert "--prices" in read_losses(prices).warnings[0]
+    assert "`read_prices`" in read_losses(prices).warnings[0]
     events = {"Date": DAYS, "Type": ["Fire", "Theft"] * 60, "Amount": LOSSES[:, 0]}
-    assert "--events" in read_losses(events).warnings[0]
+    assert "`read_events`" in read_losses(events).warnings[0]
     for plain in (TABLE.assign(Date=DAYS), TABLE.sort_values("Fire"), TABLE + 1e6):
         assert not read_losses(plain).warnings

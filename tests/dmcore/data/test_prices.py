@@ -49,7 +49,7 @@ def test_any_date_spelling_newest_first(save, dates):
 
 def test_day_or_month_first_is_never_guessed(save):
     path = save("Date,A\n01/02/2020,100\n02/01/2020,80\n")
-    with pytest.raises(InputError, match="--date-order dmy if it is 2020-02-01"):
+    with pytest.raises(InputError, match=r"date_order='dmy'\) if it is 2020-02-01"):
         read_prices(path)
     assert read_prices(path, dialect=Dialect(date_order="mdy")).values.tolist() == [[0.2]]
     assert read_prices(path, dialect=Dialect(date_order="dmy")).values.tolist() == [[-0.25]]
@@ -83,7 +83,7 @@ def test_a_rate_multiplies_the_price_unless_inverted(indices, save):
         losses = read_prices(indices, rates=rates, currencies={"jp": rate})
         np.testing.assert_allclose(losses.values, [[0.2, 1 - (15 * 0.008) / (10 * 0.01)]])
     for options in ({"rates": rates}, {"rates": rates, "currencies": {"JP": "EUR"}}):
-        with pytest.raises(InputError, match="--currencies"):
+        with pytest.raises(InputError, match="`currencies`"):
             read_prices(indices, **options)
 
 
@@ -119,7 +119,7 @@ def test_the_index_of_a_frame_holds_its_dates():
         ("1/13/2020,1\n14/1/2020,1\n1/15/2020,1\n", 1, "Line 3, Date.*month first"),
         ("03-Jan,1\n04-Jan,1\n", 1, "not a date"),
         ("2020-01-02,1\n2020-01-03,1\n", 2, "only 2 rows"),
-        ("2020-01-02,1\n2020-01-03,1\n", 0, "--horizon is 0"),
+        ("2020-01-02,1\n2020-01-03,1\n", 0, "`horizon` is 0"),
     ],
 )
 def test_refusals(save, rows, horizon, message):

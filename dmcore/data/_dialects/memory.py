@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from dmcore.base.errors import brief
+from dmcore.data._dialects.rows import check_size
+from dmcore.data._entries.entry import Entry, Row, label, visible
 from dmcore.data.account import Account
-from dmcore.data.grid import Cell, Row, check_size, label, visible
 
 
-def as_cell(value: Any) -> Cell:
+def as_entry(value: Any) -> Entry:
     """Any value as text, a float or a date."""
     if isinstance(value, str):
         return visible(str(value)).strip()
@@ -26,7 +27,7 @@ def as_cell(value: Any) -> Cell:
         except OverflowError:
             return np.inf
     if isinstance(value, np.datetime64):
-        return as_cell(value.astype("datetime64[D]").item())
+        return as_entry(value.astype("datetime64[D]").item())
     if isinstance(value, datetime):
         return value.date() if value == value else ""
     if isinstance(value, date):
@@ -54,7 +55,7 @@ def memory_columns(source: Any, account: Account) -> tuple[list[str], list[Row]]
             f"The columns have from {lengths[0]} to {lengths[-1]} values. Give them one length."
         )
     check_size(max(lengths, default=0), len(pairs), account)
-    return [label(as_cell(name)) for name, _ in pairs], [_cells(values) for _, values in pairs]
+    return [label(as_entry(name)) for name, _ in pairs], [_as_entries(values) for _, values in pairs]
 
 
 def _is_sequence(value: Any) -> bool:
@@ -62,10 +63,10 @@ def _is_sequence(value: Any) -> bool:
     return sized and not isinstance(value, str | bytes | set | frozenset | Mapping)
 
 
-def _cells(values: Any) -> Row:
+def _as_entries(values: Any) -> Row:
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         values = values.tolist()
-    return [v if type(v) is float and v == v else as_cell(v) for v in values]
+    return [v if type(v) is float and v == v else as_entry(v) for v in values]
 
 
 def _pairs(source: Any, account: Account) -> list[tuple[Any, Any]]:

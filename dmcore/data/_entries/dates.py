@@ -10,12 +10,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dmcore.data.column import Column
-from dmcore.data.grid import Cell, is_missing, label
+from dmcore.data._entries.column import Column
+from dmcore.data._entries.entry import Entry, is_missing, label
+from dmcore.data.dialect import dialect_option
 
 Dates: TypeAlias = NDArray[np.datetime64]
 # A cell's date under each order that it allows. The key "" holds the date that needs no order.
-Readings: TypeAlias = dict[str, date]
+DatesByOrder: TypeAlias = dict[str, date]
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTH_NAMES = (
@@ -55,18 +56,18 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = date(1970, 1, 1)
 
 
-def read_date(cell: Cell) -> Readings:
+def read_date(entry: Entry) -> DatesByOrder:
     """The dates that a cell may be; none if it is not spelled as a date."""
-    if not isinstance(cell, str):
-        return {"": cell} if isinstance(cell, date) else {}
-    if not 5 <= len(cell) <= 60:
+    if not isinstance(entry, str):
+        return {"": entry} if isinstance(entry, date) else {}
+    if not 5 <= len(entry) <= 60:
         return {}
-    if len(cell) == 10 and cell[4] == cell[7] == "-" and "15" <= cell < "25":
+    if len(entry) == 10 and entry[4] == entry[7] == "-" and "15" <= entry < "25":
         with suppress(ValueError):
-            return {"": date.fromisoformat(cell)}
-    if match := _NUMERIC.fullmatch(cell):
+            return {"": date.fromisoformat(entry)}
+    if match := _NUMERIC.fullmatch(entry):
         return _numeric(*match.group(1, 3, 4))
-    text = unicodedata.normalize("NFKD", cell.lower().translate(_CJK)).replace("\N{EN DASH}", "-")
+    text = unicodedata.normalize("NFKD", entry.lower().translate(_CJK)).replace("\N{EN DASH}", "-")
     text = "".join(c for c in text if not unicodedata.combining(c))
     text = _FILLER.sub("", _TIME.sub("", text)).strip(" -'")
     if match := _NUMERIC.fullmatch(text):
@@ -78,13 +79,13 @@ def read_date(cell: Cell) -> Readings:
     return _worded(re.findall(r"\d+|[^\W\d]+", text))
 
 
-def _numeric(a: str, b: str, c: str) -> Readings:
+def _numeric(a: str, b: str, c: str) -> DatesByOrder:
     if len(a) == 4:
         return _valid({"": (a, int(b), int(c))})
     return _valid({"dmy": (c, int(b), int(a)), "mdy": (c, int(a), int(b)), "ymd": (a, int(b), int(c))})
 
 
-def _worded(words: list[str]) -> Readings:
+def _worded(words: list[str]) -> DatesByOrder:
     numbers = [word for word in words if word.isdecimal()]
     names = [word for word in words if not word.isdecimal()]
     if len(names) != 1 or names[0] not in _MONTHS or len(numbers) not in (1, 2):
@@ -96,7 +97,7 @@ def _worded(words: list[str]) -> Readings:
     return _valid({"": (year, month, int(day)), "ymd": (day, month, int(year))})
 
 
-def _valid(options: dict[str, tuple[str, int, int]]) -> Readings:
+def _valid(options: dict[str, tuple[str, int, int]]) -> DatesByOrder:
     readings = {}
     for order, (digits, month, day) in options.items():
         year = int(digits) + (0 if len(digits) != 2 else 2000 if int(digits) < 50 else 1900)
@@ -108,9 +109,9 @@ def _valid(options: dict[str, tuple[str, int, int]]) -> Readings:
     return readings
 
 
-def date_from_number(cell: Cell) -> tuple[str, Readings]:
+def date_from_number(entry: Entry) -> tuple[str, DatesByOrder]:
     """What a bare number means in a column of dates. The ranges do not overlap."""
-    text = label(cell)
+    text = label(entry)
     if not re.fullmatch(r"\d{4,13}(?:[.,]\d+)?", text):
         return "", {}
     whole = re.split("[.,]", text)[0]
@@ -129,39 +130,46 @@ def date_from_number(cell: Cell) -> tuple[str, Readings]:
 
 def read_dates(column: Column, order: str | None) -> Dates:
     """A column's dates, with NaT where one is missing. A time of day is ignored."""
-    readings: dict[Cell, Readings] = {}
-    forms: dict[str, Cell] = {}
-    for cell in dict.fromkeys(column.cells):
-        if is_missing(cell):
-            continue
-        if not (found := read_date(cell)):
-            form, found = date_from_number(cell)
-            forms.setdefault(form, cell)
-        if not found:
-            raise column.error(cell, "is not a date. Correct it; 2024-01-31 is always understood.")
-        readings[cell] = found
-    for form, cell in forms.items():
-        column.account.note(
-            f"Read numbers in {column.name} as {form}, so that {label(cell)} is {readings[cell]['']}."
-        )
-    order = _settled(column, {cell: found for cell, found in readings.items() if "" not in found}, order)
-    dates = {cell: found.get(order) or found[""] for cell, found in readings.items()}
-    for cell in list(dates)[:1]:
-        if isinstance(cell, str) and "" in readings[cell] and not re.search(r"\d{4}", cell):
-            column.account.note(f"Read {cell} in {column.name} as {dates[cell]}.")
-    days = {cell: (day - _EPOCH).days for cell, day in dates.items()}
+    readings = _possible_dates(column)
+    order = _settled(column, {entry: found for entry, found in readings.items() if "" not in found}, order)
+    dates = {entry: found.get(order) or found[""] for entry, found in readings.items()}
+    first = next(iter(dates), None)
+    if isinstance(first, str) and "" in readings[first] and not re.search(r"\d{4}", first):
+        column.account.note(f"Read {first} in {column.name} as {dates[first]}.")
+    days = {entry: (day - _EPOCH).days for entry, day in dates.items()}
     not_a_time = np.iinfo(np.int64).min
-    return np.array([days.get(cell, not_a_time) for cell in column.cells], np.int64).view("datetime64[D]")
+    return np.array([days.get(entry, not_a_time) for entry in column.entries], np.int64).view("datetime64[D]")
 
 
-def _settled(column: Column, doubtful: dict[Cell, Readings], given: str | None) -> str:
+def _possible_dates(column: Column) -> dict[Entry, DatesByOrder]:
+    """The dates that each distinct cell may be. Says how bare numbers are read."""
+    readings: dict[Entry, DatesByOrder] = {}
+    forms: dict[str, Entry] = {}
+    for entry in dict.fromkeys(column.entries):
+        if is_missing(entry):
+            continue
+        if not (found := read_date(entry)):
+            form, found = date_from_number(entry)
+            forms.setdefault(form, entry)
+        if not found:
+            raise column.error(entry, "is not a date. Correct it; 2024-01-31 is always understood.")
+        readings[entry] = found
+    for form, entry in forms.items():
+        column.account.note(
+            f"Read numbers in {column.name} as {form}, so that {label(entry)} is {readings[entry]['']}."
+        )
+    return readings
+
+
+def _settled(column: Column, doubtful: dict[Entry, DatesByOrder], given: str | None) -> str:
     """The one order under which every cell is a date."""
     if not doubtful:
         return given or ""
-    misfits = {order: [cell for cell, found in doubtful.items() if order not in found] for order in _ORDERS}
+    misfits = {order: [entry for entry, found in doubtful.items() if order not in found] for order in _ORDERS}
     if given and misfits[given]:
         raise column.error(
-            misfits[given][0], f"is not a date with --date-order {given}. Correct the cell or the flag."
+            misfits[given][0],
+            f"is not a date with {dialect_option('date_order', given)}. Correct the cell or the option.",
         )
     orders = [given] if given else [order for order in _ORDERS if not misfits[order]]
     if not orders:
@@ -172,12 +180,14 @@ def _settled(column: Column, doubtful: dict[Cell, Readings], given: str | None) 
     if len(orders) == 2 and "ymd" in orders and len(doubtful) >= 8:
         # Almost every dd/mm/yy is also a yy/mm/dd, but only one of the two keeps a series in order.
         orders = [o for o in orders if _in_order([found[o] for found in doubtful.values()])] or orders
-    for cell, found in doubtful.items():
+    for entry, found in doubtful.items():
         if len({found[order] for order in orders}) > 1:
-            options = ", or ".join(f"--date-order {order} if it is {found[order]}" for order in orders)
-            raise column.error(cell, f"is ambiguous. Pass {options}.")
-    cell, found = next(iter(doubtful.items()))
-    column.account.note(f"Read {column.name} {_ORDERS[orders[0]]}, so that {cell} is {found[orders[0]]}.")
+            options = ", or ".join(
+                f"{dialect_option('date_order', order)} if it is {found[order]}" for order in orders
+            )
+            raise column.error(entry, f"is ambiguous. Pass {options}.")
+    entry, found = next(iter(doubtful.items()))
+    column.account.note(f"Read {column.name} {_ORDERS[orders[0]]}, so that {entry} is {found[orders[0]]}.")
     _check_half_converted(column)
     return orders[0]
 
@@ -190,8 +200,8 @@ def _in_order(days: list[date]) -> bool:
 
 def _check_half_converted(column: Column) -> None:
     """A spreadsheet in another locale converts what dates it can, wrongly, and leaves the rest as text."""
-    typed = [cell for cell in column.cells if isinstance(cell, date)]
-    if typed and all(cell.day <= 12 for cell in typed):
+    typed = [entry for entry in column.entries if isinstance(entry, date)]
+    if typed and all(entry.day <= 12 for entry in typed):
         column.account.warn(
             f"{column.name} mixes text with date cells, none of them past the 12th of a month. The "
             f"spreadsheet may have swapped day and month: check {column.place(typed[0])} ({typed[0]})."

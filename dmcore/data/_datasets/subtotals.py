@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmcore.base.arrays import Array, Mask
-from dmcore.data.totals import resolution
+from dmcore.data._datasets.totals import resolution
 
 # Small or round numbers add up by chance, so a match counts by the digits in which it agrees.
 _DIGITS_EACH, _DIGITS_IN_ALL = 2.0, 6.0

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmcore.base.arrays import Array, Mask
+from dmcore.data._entries.entry import Entry
+from dmcore.data._entries.kinds import Kind, is_value
 from dmcore.data.account import Account
-from dmcore.data.grid import Cell
-from dmcore.data.kinds import Kind, is_value
 
 _TOTAL = (
     r"(?:grand |sub-? ?)?tota(?:ls?|le|ux)|totaal|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|somme|suma"
@@ -20,34 +20,34 @@ _SUMMARY = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\b.{{0,40}}|{_PLAINLY_TOTAL.pa
 
 
 def summary_rows(
-    columns: Sequence[Sequence[Cell]], kinds: Sequence[Kind], lines: Sequence[int], account: Account
+    columns: Sequence[Sequence[Entry]], kinds: Sequence[Kind], lines: Sequence[int], account: Account
 ) -> set[int]:
     """The rows labelled as totals or statistics. A dated row is none, nor is a claim of type "total loss"."""
     found: set[int] = set()
     suspects: set[int] = set()
-    dates = [cells for cells, kind in zip(columns, kinds, strict=True) if kind == "date"]
-    for cells, kind in zip(columns, kinds, strict=True):
+    dates = [entries for entries, kind in zip(columns, kinds, strict=True) if kind == "date"]
+    for entries, kind in zip(columns, kinds, strict=True):
         # Letters sort after digits, so this passes over plain numbers and dates at little cost.
-        words = {c for c in cells if isinstance(c, str) and (c >= ":" or c[-1:] >= ":")}
+        words = {c for c in entries if isinstance(c, str) and (c >= ":" or c[-1:] >= ":")}
         if not (labels := set(filter(_SUMMARY.fullmatch, words))):
             continue
-        rows = [i for i, cell in enumerate(cells) if cell in labels]
-        plain = {i for i in rows if _PLAINLY_TOTAL.fullmatch(str(cells[i]))}
+        rows = [i for i, entry in enumerate(entries) if entry in labels]
+        plain = {i for i in rows if _PLAINLY_TOTAL.fullmatch(str(entries[i]))}
         suspects |= plain
         rows = [i for i in rows if not any(is_value(column[i]) for column in dates)]
-        found.update(_among_words(cells, rows, plain) if kind == "text" and not dates else rows)
+        found.update(_among_words(entries, rows, plain) if kind == "text" and not dates else rows)
     account.dropped((lines[i] for i in found), "of totals or statistics")
     if kept := [lines[i] for i in suspects - found]:
         account.warn(f"Read {account.at(*kept)} as data, though labelled as a total. Delete it if it is one.")
     return found
 
 
-def _among_words(cells: Sequence[Cell], rows: list[int], plain: set[int]) -> list[int]:
+def _among_words(entries: Sequence[Entry], rows: list[int], plain: set[int]) -> list[int]:
     """A label that recurs is a category, and one like "Average" counts only at the foot of the table."""
-    uses = Counter(cells[i] for i in rows)
-    foot = {i for k, i in enumerate(rows) if i == len(cells) - len(rows) + k}
-    subtotals = {i for i in plain if str(cells[i]).lower().startswith(("sub", "zwischen"))}
-    return [i for i in rows if i in subtotals or (uses[cells[i]] == 1 and (i in foot or i in plain))]
+    uses = Counter(entries[i] for i in rows)
+    foot = {i for k, i in enumerate(rows) if i == len(entries) - len(rows) + k}
+    subtotals = {i for i in plain if str(entries[i]).lower().startswith(("sub", "zwischen"))}
+    return [i for i in rows if i in subtotals or (uses[entries[i]] == 1 and (i in foot or i in plain))]
 
 
 def resolution(values: Array) -> float:

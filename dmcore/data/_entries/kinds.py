@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypeVar
 
-from dmcore.data.dates import read_date
-from dmcore.data.grid import Cell, is_missing
-from dmcore.data.numbers import is_number, is_spreadsheet_error
+from dmcore.data._entries.dates import read_date
+from dmcore.data._entries.entry import Entry, is_missing
+from dmcore.data._entries.numbers import is_number, is_spreadsheet_error
 
 Kind: TypeAlias = Literal["number", "date", "text", "blank"]
 
@@ -16,35 +16,35 @@ _SAMPLE = 60
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def cell_kind(cell: Cell) -> Kind:
-    if is_missing(cell) or is_spreadsheet_error(cell):
+def entry_kind(entry: Entry) -> Kind:
+    if is_missing(entry) or is_spreadsheet_error(entry):
         return "blank"
-    return "number" if is_number(cell) else "date" if read_date(cell) else "text"
+    return "number" if is_number(entry) else "date" if read_date(entry) else "text"
 
 
-def is_value(cell: Cell) -> bool:
+def is_value(entry: Entry) -> bool:
     """Whether a cell is a number or a date."""
-    return cell_kind(cell) in ("number", "date")
+    return entry_kind(entry) in ("number", "date")
 
 
 def spread(items: Sequence[_Item], most: int) -> Sequence[_Item]:
-    """One item from each of `most` stretches. Its place varies, as a fixed stride misses what is periodic."""
+    """One item from each of `most` equal parts. Its place varies, as a fixed stride misses a cycle."""
     if len(items) <= most:
         return items
     return [items[int((k + k * k * _GOLDEN % 1) * len(items) / most)] for k in range(most)]
 
 
-def sampled(cells: Sequence[Cell]) -> Sequence[Cell]:
+def sampled(entries: Sequence[Entry]) -> Sequence[Entry]:
     """Some of the cells that are not missing, from the whole length of a column."""
-    some = [cell for cell in spread(cells, _SAMPLE) if not is_missing(cell)]
+    some = [entry for entry in spread(entries, _SAMPLE) if not is_missing(entry)]
     if len(some) >= _SAMPLE // 3:
         return some
-    return spread([cell for cell in cells if not is_missing(cell)], _SAMPLE)
+    return spread([entry for entry in entries if not is_missing(entry)], _SAMPLE)
 
 
-def column_kind(cells: Sequence[Cell]) -> Kind:
+def column_kind(entries: Sequence[Entry]) -> Kind:
     """The commonest kind of cell. A tie goes to numbers, so that the rest is refused and not passed over."""
-    tally = Counter(map(cell_kind, sampled(cells)))
+    tally = Counter(map(entry_kind, sampled(entries)))
     kinds: tuple[Kind, ...] = ("number", "date", "text")
     best = max(kinds, key=tally.__getitem__)
     return best if tally[best] else "blank"

@@ -5,12 +5,12 @@ import re
 
 from dmcore.base.errors import brief
 from dmcore.base.files import marked_encoding
-from dmcore.data import grid
+from dmcore.data._dialects.rows import ENTRIES, ROWS, RawRows, check_limit, check_size
+from dmcore.data._entries.entry import Row, visible
+from dmcore.data._entries.kinds import is_value
+from dmcore.data._entries.numbers import is_number
 from dmcore.data.account import Account
-from dmcore.data.dialect import Dialect
-from dmcore.data.grid import Grid, Row, check_limit, check_size, visible
-from dmcore.data.kinds import is_value
-from dmcore.data.numbers import is_number
+from dmcore.data.dialect import Dialect, dialect_option
 
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_LINES = 200
@@ -19,7 +19,7 @@ _SAMPLE_CHARACTERS = 130_000  # under the longest cell that the csv module takes
 _NONE = "\x01"
 
 
-def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
+def text_rows(content: bytes, dialect: Dialect, account: Account) -> RawRows:
     """The cells of a CSV, TSV or similar file."""
     text = _decoded(content, dialect.encoding, account).replace("\r\n", "\n").replace("\r", "\n")
     text = visible(text).rstrip("\x1a\0")
@@ -27,11 +27,11 @@ def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
         line = text.count("\n", 0, control.start()) + 1
         raise account.error(
             f"Line {line} has the control character 0x{ord(control[0]):02x}. "
-            "Remove it, save the data as CSV or xlsx, or name the file's --encoding."
+            f"Remove it, save the data as CSV or xlsx, or name the file's {dialect_option('encoding')}."
         )
     if re.match(r"\s*(?:<[?!a-zA-Z][^\n,;]*>(?![^\n<]*[,;\t])|\{\s*\"|\[\s*[\[{]|[\[{]\n)", text[:1000]):
         raise account.error("This is HTML, XML or JSON, not a table. Save the data as CSV or xlsx.")
-    check_limit(text.count("\n"), grid.ROWS, "rows", account)
+    check_limit(text.count("\n"), ROWS, "rows", account)
     declared = re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     delimiter = dialect.delimiter or (declared[1] if declared else _delimiter(text, dialect, account))
@@ -40,7 +40,7 @@ def text_grid(content: bytes, dialect: Dialect, account: Account) -> Grid:
 
 def _decoded(content: bytes, given: str | None, account: Account) -> str:
     marked = marked_encoding(content)
-    # A byte order mark outranks the flag, which may be meant for another of several files.
+    # A byte order mark outranks the dialect, which may be meant for another of several files.
     encoding = marked or given or "utf-8"
     try:
         return content.decode(encoding)
@@ -49,7 +49,8 @@ def _decoded(content: bytes, given: str | None, account: Account) -> str:
         line = content[:start].decode(encoding, "ignore").count("\n") + 1
         if marked or given:
             raise account.error(
-                f"Line {line} is not {encoding} text. Name the right --encoding, or save the file as UTF-8."
+                f"Line {line} is not {encoding} text. Name the right {dialect_option('encoding')}, or save "
+                "the file as UTF-8."
             ) from None
     encoding = _code_page(content)
     text = content.decode(encoding, "replace")
@@ -57,7 +58,7 @@ def _decoded(content: bytes, given: str | None, account: Account) -> str:
     example = text[max(word.start() - 8, 0) : word.end()].splitlines()[-1] if word else ""
     account.warn(
         f"The file is not UTF-8, and was read as {encoding}, which gives {brief(example)}. "
-        "If that is wrong, name the code page with --encoding."
+        f"If that is wrong, name the code page with {dialect_option('encoding')}."
     )
     return text
 
@@ -80,7 +81,7 @@ def _delimiter(text: str, dialect: Dialect, account: Account) -> str:
     for mark in "\t;|, ":
         rows = [row for row in _loosely(head, mark) if re.search(r"\d", "".join(row)) and row[0][:2] != "# "]
         split = [row for row in rows if len(row) > 1 and not row[0].endswith(",")]
-        if not any(is_value(cell) for row in split for cell in row[:50]):
+        if not any(is_value(entry) for row in split for entry in row[:50]):
             continue
         if mark in ", " and 2 * len(whole) > len(rows):
             if _splits_numbers(mark, head, whole, dialect, account):
@@ -92,7 +93,7 @@ def _delimiter(text: str, dialect: Dialect, account: Account) -> str:
 
 def _loosely(lines: list[str], mark: str) -> list[list[str]]:
     reader = csv.reader((line.strip(" ") for line in lines), delimiter=mark, skipinitialspace=True)
-    return [[cell.strip() for cell in row] for row in reader]
+    return [[entry.strip() for entry in row] for row in reader]
 
 
 def _splits_numbers(mark: str, head: list[str], whole: list[str], dialect: Dialect, account: Account) -> bool:
@@ -110,46 +111,47 @@ def _splits_numbers(mark: str, head: list[str], whole: list[str], dialect: Diale
     if not pairs:
         return False
     raise account.error(
-        f"{brief(next(iter(pairs)))} may be one number or several. Pass --delimiter '{mark}' if the file has "
-        "several columns, or --delimiter ';' if it has one."
+        f"{brief(next(iter(pairs)))} may be one number or several. Pass {dialect_option('delimiter', mark)} "
+        f"if the file has several columns, or {dialect_option('delimiter', ';')} if it has one."
     )
 
 
-def _split(text: str, delimiter: str, first: int, account: Account) -> Grid:
+def _split(text: str, delimiter: str, first: int, account: Account) -> RawRows:
     if delimiter == " ":
         text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
     elif '" ' in text:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
     # Counted before the cells exist, as each takes many times the memory of its delimiter.
-    check_limit(text.count(delimiter), grid.CELLS, "cells", account)
+    check_limit(text.count(delimiter), ENTRIES, "cells", account)
     source = (line[0] for line in re.finditer(r".*\n|.+", text))
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
     rows: list[Row] = []
     lines: list[int] = []
     line_number, width, swallowed = first, 0, []
     try:
-        for cells in reader:
-            rows.append([cell.strip() for cell in cells])
+        for entries in reader:
+            rows.append([entry.strip() for entry in entries])
             lines.append(line_number)
-            if len(cells) > width or not len(rows) % 256:
-                width = max(width, len(cells))
+            if len(entries) > width or not len(rows) % 256:
+                width = max(width, len(entries))
                 check_size(len(rows), width, account)
-            if reader.line_num + first > line_number + 1 and _holds_rows(cells, delimiter, width):
+            if reader.line_num + first > line_number + 1 and _holds_rows(entries, delimiter, width):
                 swallowed.append(line_number)
             line_number = reader.line_num + first
     except csv.Error:
         raise account.error(
             f"Line {line_number} has a quotation mark that does not enclose its cell, or a cell of over "
-            f"{csv.field_size_limit():,} characters. Correct the line, or name the right --delimiter."
+            f"{csv.field_size_limit():,} characters. Correct the line, or name the right "
+            f"{dialect_option('delimiter')}."
         ) from None
     if swallowed:
         account.warn(
             f"A quoted cell that starts in {account.at(*swallowed)} runs over lines that look like rows. "
             "They were read as part of the cell: check for a stray quotation mark."
         )
-    return Grid(rows, lines, account, delimiter)
+    return RawRows(rows, lines, account, delimiter)
 
 
-def _holds_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    inner = [cell for cell in cells if "\n" in cell]
-    return any(cell.count(delimiter) >= width - 1 and re.search(r"\d", cell) for cell in inner)
+def _holds_rows(entries: list[str], delimiter: str, width: int) -> bool:
+    inner = [entry for entry in entries if "\n" in entry]
+    return any(entry.count(delimiter) >= width - 1 and re.search(r"\d", entry) for entry in inner)

@@ -1,22 +1,25 @@
-"""Finding the table in a grid: its header, and what stands above, below and between its rows."""
+"""Finding the table in a file's rows: its header, and what stands above, below and between its rows."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 
+from dmcore.data._dialects.rows import RawRows, check_size
+from dmcore.data._entries.entry import Entry, Row, label
+from dmcore.data._entries.kinds import Kind, column_kind, entry_kind, is_value, spread
 from dmcore.data.account import Account, listed
-from dmcore.data.grid import Cell, Grid, Row, check_size, label
-from dmcore.data.kinds import Kind, cell_kind, column_kind, is_value, spread
+from dmcore.data.dialect import dialect_option
 
 _PREAMBLE = 100
+_TEXT_BEFORE, _TEXT_AFTER = "of text under the header", "of text under the table"
 
 
-def arrange(grid: Grid, header: int | None) -> tuple[list[str], list[Row], list[int]]:
+def arrange(raw: RawRows, header: int | None) -> tuple[list[str], list[Row], list[int]]:
     """The names ("" where there is none), the rows of one length under them, and their lines."""
-    account = grid.account
-    filled = [i for i, row in enumerate(grid.rows) if row.count("") < len(row)]
-    rows, lines = [grid.rows[i] for i in filled], [grid.lines[i] for i in filled]
+    account = raw.account
+    filled = [i for i, row in enumerate(raw.rows) if row.count("") < len(row)]
+    rows, lines = [raw.rows[i] for i in filled], [raw.lines[i] for i in filled]
     if not rows:
         raise account.error("The file is empty. Check that it was saved.")
     check_size(len(rows), max(map(len, rows)), account)
@@ -25,28 +28,36 @@ def arrange(grid: Grid, header: int | None) -> tuple[list[str], list[Row], list[
     start = top + 1 if top is not None else len(list(takewhile(_is_remark, rows))) * (header is None)
     names = [] if top is None else rows[top]
     above = start if top is None else top
-    if any(is_value(cell) for row in rows[:above] for cell in row):
-        way_out = "If they are data, name the line of the header with --header."
-        account.dropped(lines[:above], "above the header", way_out, warn=True)
-    else:
-        # In a single column, a title cannot be told from a header over a mistyped first value.
-        account.dropped(lines[:above], "of title", warn=len(kinds) == 1)
+    _report_preamble(rows[:above], lines[:above], len(kinds), account)
     if top is not None and start < len(rows) and _completes(rows[start], names):
         account.note(f"Read the names from {account.at(lines[top], lines[start])} together.")
         names = [f"{label(a)} {label(b)}" for a, b in zip(names, rows[start], strict=True)]
         start += 1
     rows, lines = _body(rows[start:], lines[start:], names, account)
     if not rows:
-        raise account.error("There are no rows of numbers. Check the file, its --delimiter and its --header.")
+        raise account.error(
+            f"There are no rows of numbers. Check the file, its {dialect_option('delimiter')} and its "
+            f"{dialect_option('header')}."
+        )
     kept = set(filled)
-    empty = (line for i, line in enumerate(grid.lines) if i not in kept and lines[0] < line < lines[-1])
+    empty = (line for i, line in enumerate(raw.lines) if i not in kept and lines[0] < line < lines[-1])
     account.dropped(empty, "with nothing in it")
     if top is None and header is None:
         account.warn(
             f"Found no header, so {account.at(lines[0])} is read as data. "
-            f"If it holds names, pass --header {lines[0]}."
+            f"If it holds names, pass {dialect_option('header', lines[0])}."
         )
     return _aligned([label(name) for name in names], rows, lines, account)
+
+
+def _report_preamble(rows: list[Row], lines: list[int], width: int, account: Account) -> None:
+    """Say that the rows above the table are dropped, with a warning if they may be data."""
+    if any(is_value(entry) for row in rows for entry in row):
+        way_out = f"If they are data, name the line of the header with {dialect_option('header')}."
+        account.dropped(lines, "above the header", way_out, warn=True)
+    else:
+        # In a single column, a title cannot be told from a header over a mistyped first value.
+        account.dropped(lines, "of title", warn=width == 1)
 
 
 def _kinds(rows: list[Row]) -> list[Kind]:
@@ -56,7 +67,9 @@ def _kinds(rows: list[Row]) -> list[Kind]:
 
 def _given(header: int, lines: list[int], account: Account) -> int | None:
     if header and header not in lines:
-        raise account.error(f"--header is {header}, but that {account.unit} is empty. Count from 1.")
+        raise account.error(
+            f"{dialect_option('header', header)} names an empty {account.unit}. Count from 1."
+        )
     return lines.index(header) if header else None
 
 
@@ -68,12 +81,13 @@ def _header(rows: list[Row], lines: list[int], kinds: list[Kind], account: Accou
         return 0
     found: list[int] = []
     for i, row in enumerate(rows[:_PREAMBLE]):
-        seen = [cell_kind(row[j]) for j in valued if j < len(row)]
+        seen = [entry_kind(row[j]) for j in valued if j < len(row)]
         if "text" not in seen and 2 * (len(seen) - seen.count("blank")) > len(valued):
             if not found and _counts_up([row[j] for j in valued if j < len(row)]):
                 raise account.error(
                     f"{account.at(lines[i]).capitalize()} ({listed(map(label, _filled(row)))}) may be names "
-                    f"or data. Pass --header {lines[i]} if it is names, or --header 0 if it is data."
+                    f"or data. Pass {dialect_option('header', lines[i])} if it is names, or "
+                    f"{dialect_option('header', 0)} if it is data."
                 )
             if found or not _heads(rows[i + 1 : i + 4], len(_filled(row)), width):
                 break
@@ -86,11 +100,11 @@ def _header(rows: list[Row], lines: list[int], kinds: list[Kind], account: Accou
 def _heads(rows: list[Row], wider_than: int, width: int) -> bool:
     """Whether one of the rows could name the columns. Names may be whole numbers, such as years."""
     for row in rows:
-        cells = _filled(row)
-        wide = 2 * len(cells) >= width and (len(cells) > 1 or width == 1 or row[0] == "")
-        values = [cell for cell in cells if is_value(cell)]
-        names = len(values) < len(cells) and all(label(cell).isdecimal() for cell in values)
-        if wide and names and len(cells) > wider_than and not (wider_than and values):
+        entries = _filled(row)
+        wide = 2 * len(entries) >= width and (len(entries) > 1 or width == 1 or row[0] == "")
+        values = [entry for entry in entries if is_value(entry)]
+        names = len(values) < len(entries) and all(label(entry).isdecimal() for entry in values)
+        if wide and names and len(entries) > wider_than and not (wider_than and values):
             return True
     return False
 
@@ -103,29 +117,28 @@ def _completes(row: Row, names: Row) -> bool:
 
 def _counts_up(row: Row) -> bool:
     """Whether a row is 0, 1, 2, ... or a run of years."""
-    names = [label(cell) for cell in _filled(row)]
+    names = [label(entry) for entry in _filled(row)]
     if len(names) < 2 or not all(name.isdecimal() and len(name) <= 4 for name in names):
         return False
     numbers = [int(name) for name in names]
     return (numbers[0] == 0 or 1900 < numbers[0] < 2100) and all(b == a + 1 for a, b in pairwise(numbers))
 
 
-def _filled(row: Sequence[Cell]) -> Row:
-    return [cell for cell in row if cell != ""]
+def _filled(row: Sequence[Entry]) -> Row:
+    return [entry for entry in row if entry != ""]
 
 
 def _is_remark(row: Row) -> bool:
     """Whether a row is words alone, and not a row of data with its numbers missing or mistyped."""
-    cells = _filled(row)
-    return all(cell_kind(cell) == "text" for cell in cells) and not re.match(r"[-+]?\d", str(cells[0]))
+    entries = _filled(row)
+    return all(entry_kind(entry) == "text" for entry in entries) and not re.match(r"[-+]?\d", str(entries[0]))
 
 
 def _body(rows: list[Row], lines: list[int], names: Row, account: Account) -> tuple[list[Row], list[int]]:
     """The rows without comments, repeats of the header, and text before the first and after the last."""
     first = len(list(takewhile(_is_remark, rows)))
     last = len(rows) - len(list(takewhile(_is_remark, reversed(rows))))
-    reasons = dict.fromkeys(range(first), "of text under the header")
-    reasons |= dict.fromkeys(range(last, len(rows)), "of text under the table")
+    reasons = dict.fromkeys(range(first), _TEXT_BEFORE) | dict.fromkeys(range(last, len(rows)), _TEXT_AFTER)
     for i, row in enumerate(rows):
         if row == names:
             reasons[i] = "repeating the header"
@@ -133,8 +146,10 @@ def _body(rows: list[Row], lines: list[int], names: Row, account: Account) -> tu
             reasons[i] = "of comment"
     for reason in dict.fromkeys(reasons.values()):
         found = [i for i, why in reasons.items() if why == reason]
-        doubtful = reason.startswith("of text") and any(len(_filled(rows[i])) >= len(names) for i in found)
-        account.dropped((lines[i] for i in found), reason, warn=doubtful)
+        as_wide_as_data = any(len(_filled(rows[i])) >= len(names) for i in found)
+        account.dropped(
+            (lines[i] for i in found), reason, warn=as_wide_as_data and reason in (_TEXT_BEFORE, _TEXT_AFTER)
+        )
     kept = [i for i in range(len(rows)) if i not in reasons]
     return [rows[i] for i in kept], [lines[i] for i in kept]
 
@@ -155,7 +170,7 @@ def _aligned(
             raise account.error(
                 f"{account.at(lines[i]).capitalize()} has {len(rows[i])} cells, but the table has {width} "
                 "columns. Put quotes around a cell that contains the delimiter, or name the right "
-                "--delimiter or --header."
+                f"{dialect_option('delimiter')} or {dialect_option('header')}."
             )
     if odd := [lines[i] for i in uneven if len(rows[i]) != usual]:
         account.warn(

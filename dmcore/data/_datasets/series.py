@@ -6,11 +6,12 @@ from functools import reduce
 import numpy as np
 
 from dmcore.base.arrays import Array, Indices
+from dmcore.base.spelling import option
+from dmcore.data._datasets.dataset import Dataset
+from dmcore.data._entries.column import Column
+from dmcore.data._entries.dates import Dates, date_from_number
+from dmcore.data._entries.entry import folded
 from dmcore.data.account import Account, counted, listed
-from dmcore.data.column import Column
-from dmcore.data.dates import Dates, date_from_number
-from dmcore.data.grid import folded
-from dmcore.data.table import Table
 
 
 @dataclass(frozen=True)
@@ -24,37 +25,37 @@ class Series:
     account: Account
 
 
-def date_columns(table: Table, columns: list[Column]) -> list[Column] | None:
+def date_columns(dataset: Dataset, columns: list[Column]) -> list[Column] | None:
     """The dates of each column: the nearest to its left, as some exports give every series its own."""
-    dated = table.of_kind("date") or _calendar(table)
+    dated = dataset.of_kind("date") or _calendar(dataset)
     if not dated:
         return None
     own, current, previous = {}, dated[0], None
-    for column in table.kinds:
+    for column in dataset.kinds:
         current = column if column in dated and previous not in dated else current
         own[column], previous = current, column
     found = [own[column] for column in columns]
-    if len(dated) > 1 or not table.of_kind("date"):
-        table.account.note(f"Took the dates from {listed(dict.fromkeys(column.name for column in found))}.")
+    if len(dated) > 1 or not dataset.of_kind("date"):
+        dataset.account.note(f"Took the dates from {listed(dict.fromkeys(column.name for column in found))}.")
     return found
 
 
-def _calendar(table: Table) -> list[Column]:
+def _calendar(dataset: Dataset) -> list[Column]:
     """Bare numbers that are dates by their name, such as years, if each row has its own."""
     return [
         column
-        for column in table.of_kind("number")
+        for column in dataset.of_kind("number")
         if folded(column.name) in ("year", "jahr", "month", "day", "time", "period")
-        and len(set(column.cells)) == len(column.cells)
-        and all(date_from_number(cell)[1] for cell in column.cells)
+        and len(set(column.entries)) == len(column.entries)
+        and all(date_from_number(entry)[1] for entry in column.entries)
     ]
 
 
-def by_date(table: Table, column: Column, names: list[str], values: Array, rows: Indices) -> Series:
+def by_date(dataset: Dataset, column: Column, names: list[str], values: Array, rows: Indices) -> Series:
     """The given rows in order of date. A row that is there twice counts once."""
-    account, dates = table.account, table.dates(column)
+    account, dates = dataset.account, dataset.dates(column)
     undated = np.isnat(dates[rows])
-    account.dropped(table.lines[rows[undated]], "without a date", warn=True)
+    account.dropped(dataset.lines[rows[undated]], "without a date", warn=True)
     rows = rows[~undated]
     if (np.diff(dates[rows]) < np.timedelta64(0, "D")).any():
         account.note("Sorted the rows by date, oldest first.")
@@ -63,12 +64,13 @@ def by_date(table: Table, column: Column, names: list[str], values: Array, rows:
     for k in repeats:
         if (values[rows[k]] != values[rows[k - 1]]).any():
             raise account.error(
-                f"{dates[rows[k]]} has different values in {account.at(*table.lines[rows[k - 1 : k + 1]])}. "
-                "Keep one row a date, with one column for each series."
+                f"{dates[rows[k]]} has different values in "
+                f"{account.at(*dataset.lines[rows[k - 1 : k + 1]])}. Keep one row a date, with one column "
+                "for each series."
             )
-    account.dropped(table.lines[rows[repeats]], "repeating the date and values of another")
+    account.dropped(dataset.lines[rows[repeats]], "repeating the date and values of another")
     rows = np.delete(rows, repeats)
-    return Series(names, values[rows], dates[rows], table.lines[rows], account)
+    return Series(names, values[rows], dates[rows], dataset.lines[rows], account)
 
 
 def joined(series: list[Series], account: Account) -> tuple[Dates, Array]:
@@ -80,7 +82,7 @@ def joined(series: list[Series], account: Account) -> tuple[Dates, Array]:
             for one in series
         )
         raise account.error(
-            f"No date has a value in every series: {'; '.join(spans)}. Choose with --columns."
+            f"No date has a value in every series: {'; '.join(spans)}. Choose with {option('columns')}."
         )
     blocks = []
     for one in series:

@@ -10,8 +10,10 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
-from dmcore.data.column import Column
-from dmcore.data.grid import DASHES, Cell, is_missing
+from dmcore.base.spelling import option
+from dmcore.data._entries.column import Column
+from dmcore.data._entries.entry import DASHES, Entry, is_missing
+from dmcore.data.dialect import dialect_option
 
 # Sums of squares of larger numbers overflow.
 LARGEST = 1e100
@@ -90,13 +92,13 @@ def read_number(text: str) -> Number | None:
     return None if point is None and comma is None else Number(point, comma, unit)
 
 
-def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or (isinstance(cell, str) and read_number(cell) is not None)
+def is_number(entry: Entry) -> bool:
+    return isinstance(entry, float) or (isinstance(entry, str) and read_number(entry) is not None)
 
 
-def marks_in(cells: Iterable[Cell]) -> set[str]:
+def marks_in(entries: Iterable[Entry]) -> set[str]:
     """The decimal marks that some cells prove."""
-    numbers = (read_number(cell) for cell in cells if isinstance(cell, str))
+    numbers = (read_number(entry) for entry in entries if isinstance(entry, str))
     return {number.mark for number in numbers if number and number.mark}
 
 
@@ -111,65 +113,70 @@ class Notation:
 
 def read_numbers(column: Column, notation: Notation) -> Array:
     """A column's values, with NaN where one is missing."""
-    values = _plain(column.cells, notation.decimal)
+    values = _plain(column.entries, notation.decimal)
     if values is None:
         values = _spelled(column, notation)
     if (huge := np.abs(values) > LARGEST).any():
-        cell = column.cells[int(huge.argmax())]
-        raise column.error(cell, f"is infinite or beyond {LARGEST:g}. Correct it, or use a larger unit.")
+        entry = column.entries[int(huge.argmax())]
+        raise column.error(entry, f"is infinite or beyond {LARGEST:g}. Correct it, or use a larger unit.")
     return values + 0.0
 
 
-def _plain(cells: Sequence[Cell], decimal: str | None) -> Array | None:
+def _plain(entries: Sequence[Entry], decimal: str | None) -> Array | None:
     """The values at once, if they are typed as numbers or written as a program would write them."""
-    missing = {cell for cell in cells if isinstance(cell, str) and is_missing(cell)}
-    texts = [cell for cell in cells if isinstance(cell, str) and cell not in missing]
+    missing = {entry for entry in entries if isinstance(entry, str) and is_missing(entry)}
+    texts = [entry for entry in entries if isinstance(entry, str) and entry not in missing]
     if texts:
         joined = "\n".join(texts)
         proven = decimal == "." or "." not in joined or (not decimal and "." in marks_in(texts[:50]))
         if not (proven and _PLAIN.fullmatch(joined)):
             return None
     try:
-        return np.array([np.nan if cell in missing else cell for cell in cells], dtype=float)
+        return np.array([np.nan if entry in missing else entry for entry in entries], dtype=float)
     except (ValueError, TypeError):
         return None
 
 
 def _spelled(column: Column, notation: Notation) -> Array:
     numbers: dict[str, Number] = {}
-    for cell in dict.fromkeys(column.cells):
-        if isinstance(cell, float) or is_missing(cell):
+    for entry in dict.fromkeys(column.entries):
+        if isinstance(entry, float) or is_missing(entry):
             continue
-        if isinstance(cell, date) or (number := read_number(cell)) is None:
-            raise _no_number(column, cell)
-        numbers[cell] = number
+        if isinstance(entry, date) or (number := read_number(entry)) is None:
+            raise _no_number(column, entry)
+        numbers[entry] = number
     mark = notation.decimal or _decimal_mark(column, numbers, notation)
-    values: dict[Cell, float] = {}
+    values: dict[Entry, float] = {}
     for text, number in numbers.items():
         if (value := number.point if mark == "." else number.comma) is None:
             raise column.error(
-                text, f"is not a number with --decimal '{mark}'. Correct the cell or the flag."
+                text,
+                f"is not a number with {dialect_option('decimal', mark)}. Correct the cell or the option.",
             )
         values[text] = value
     _check_units(column, numbers)
-    return np.array([c if isinstance(c, float) else values.get(c, np.nan) for c in column.cells], dtype=float)
+    return np.array(
+        [c if isinstance(c, float) else values.get(c, np.nan) for c in column.entries], dtype=float
+    )
 
 
-def _no_number(column: Column, cell: Cell) -> InputError:
-    if isinstance(cell, date):
+def _no_number(column: Column, entry: Entry) -> InputError:
+    if isinstance(entry, date):
         return column.error(
-            cell, "is a date. If a spreadsheet made it out of a number, type the number again."
+            entry, "is a date. If a spreadsheet made it out of a number, type the number again."
         )
-    if is_spreadsheet_error(cell):
+    if is_spreadsheet_error(entry):
         return column.error(
-            cell, "stands for a value that the spreadsheet lacks. Recalculate it, or clear it."
+            entry, "stands for a value that the spreadsheet lacks. Recalculate it, or clear it."
         )
-    return column.error(cell, "is not a number. Correct or clear it, or choose others with --columns.")
+    return column.error(
+        entry, f"is not a number. Correct or clear it, or choose others with {option('columns')}."
+    )
 
 
-def is_spreadsheet_error(cell: Cell) -> bool:
+def is_spreadsheet_error(entry: Entry) -> bool:
     """Such as ``#DIV/0!``, or the ``####`` of a column that was too narrow."""
-    return isinstance(cell, str) and re.fullmatch(r"#[^\W\d][\w/]*[!?]|##+|Err:\d+", cell) is not None
+    return isinstance(entry, str) and re.fullmatch(r"#[^\W\d][\w/]*[!?]|##+|Err:\d+", entry) is not None
 
 
 def _decimal_mark(column: Column, numbers: dict[str, Number], notation: Notation) -> str:
@@ -191,13 +198,14 @@ def _decimal_mark(column: Column, numbers: dict[str, Number], notation: Notation
         )
         return mark
     point, comma, _ = numbers[doubtful]
+    as_point, as_comma = (dialect_option("decimal", mark) for mark in ".,")
     # Three decimals throughout is how programs write. Next to bare numbers they look like thousands.
     if notation.delimiter != ";" and all("." in text or not n.point for text, n in numbers.items()):
         say = column.account.note if notation.delimiter == "," else column.account.warn
-        say(f"Read {doubtful!r} in {column.name} as {point:g}. If it is {comma:g}, pass --decimal ','.")
+        say(f"Read {doubtful!r} in {column.name} as {point:g}. If it is {comma:g}, pass {as_comma}.")
         return "."
     raise column.error(
-        doubtful, f"is ambiguous. Pass --decimal '.' if it is {point:g}, or --decimal ',' if it is {comma:g}."
+        doubtful, f"is ambiguous. Pass {as_point} if it is {point:g}, or {as_comma} if it is {comma:g}."
     )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dmcore.base.errors import InputError, brief
+from dmcore.data._entries.entry import Entry, label
 from dmcore.data.account import Account
-from dmcore.data.grid import Cell, label
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,16 +13,16 @@ class Column:
     """Cells under a name. `named` is false where the name was made up from the position."""
 
     name: str
-    cells: Sequence[Cell]
+    entries: Sequence[Entry]
     lines: Sequence[int]
     account: Account
     named: bool = True
 
-    def place(self, cell: Cell) -> str:
+    def place(self, entry: Entry) -> str:
         """The first line that holds this cell."""
-        return self.account.at(self.lines[self.cells.index(cell)])
+        return self.account.at(self.lines[self.entries.index(entry)])
 
-    def error(self, cell: Cell, predicate: str) -> InputError:
+    def error(self, entry: Entry, predicate: str) -> InputError:
         """A refusal that gives the line, the column and the value."""
-        shown = brief(cell) if isinstance(cell, str) else label(cell)
-        return self.account.error(f"{self.place(cell).capitalize()}, {self.name}: {shown} {predicate}")
+        shown = brief(entry) if isinstance(entry, str) else label(entry)
+        return self.account.error(f"{self.place(entry).capitalize()}, {self.name}: {shown} {predicate}")

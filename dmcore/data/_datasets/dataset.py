@@ -13,19 +13,20 @@ import numpy as np
 from dmcore.base.arrays import Array, Indices
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.base.files import read_bytes
-from dmcore.data import grid
+from dmcore.base.spelling import option
+from dmcore.data._datasets.totals import summary_rows
+from dmcore.data._dialects.layout import arrange
+from dmcore.data._dialects.memory import as_entry, is_pandas, memory_columns
+from dmcore.data._dialects.rows import FILE_BYTES, RawRows
+from dmcore.data._dialects.text import text_rows
+from dmcore.data._dialects.workbook import workbook_rows
+from dmcore.data._entries.column import Column
+from dmcore.data._entries.dates import Dates, date_from_number, read_dates
+from dmcore.data._entries.entry import Entry, folded, label
+from dmcore.data._entries.kinds import Kind, column_kind, entry_kind, sampled
+from dmcore.data._entries.numbers import Notation, marks_in, read_numbers
 from dmcore.data.account import Account
-from dmcore.data.column import Column
-from dmcore.data.dates import Dates, date_from_number, read_dates
 from dmcore.data.dialect import Dialect
-from dmcore.data.grid import Cell, Grid, folded, label
-from dmcore.data.kinds import Kind, cell_kind, column_kind, sampled
-from dmcore.data.layout import arrange
-from dmcore.data.memory import as_cell, is_pandas, memory_columns
-from dmcore.data.numbers import Notation, marks_in, read_numbers
-from dmcore.data.text import text_grid
-from dmcore.data.totals import summary_rows
-from dmcore.data.workbook import workbook_grid
 
 # Columns by name or by position from 1. One string may list several, with commas between them.
 Names: TypeAlias = str | Iterable[str | int]
@@ -40,7 +41,7 @@ _FOREIGN = {
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Dataset:
     """Columns of one length, with what each holds. `stem` is the name of the file, if there is one."""
 
     kinds: dict[Column, Kind]
@@ -53,9 +54,9 @@ class Table:
     def of_kind(self, *kinds: Kind) -> list[Column]:
         return [column for column, kind in self.kinds.items() if kind in kinds]
 
-    def pick(self, wanted: Names, flag: str) -> list[Column]:
+    def pick(self, wanted: Names, keyword: str) -> list[Column]:
         columns = list(self.kinds)
-        return [columns[j] for j in positions([c.name for c in columns], wanted, flag, self.account)]
+        return [columns[j] for j in positions([c.name for c in columns], wanted, keyword, self.account)]
 
     def numbers(self, column: Column) -> Array:
         return read_numbers(column, Notation(self.dialect.decimal, self.delimiter, lambda: self._marks))
@@ -65,11 +66,11 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        return marks_in(cell for column in self.of_kind("number") for cell in sampled(column.cells))
+        return marks_in(entry for column in self.of_kind("number") for entry in sampled(column.entries))
 
 
 def positions(
-    names: Sequence[str], wanted: Names, flag: str, account: Account, *, numbered: bool = True
+    names: Sequence[str], wanted: Names, keyword: str, account: Account, *, numbered: bool = True
 ) -> list[int]:
     """Where the wanted names stand, whatever their letter case and spacing."""
     exact = {name: j for j, name in enumerate(names)}
@@ -80,116 +81,124 @@ def positions(
         wanted = [wanted] if folded(wanted) in loose else wanted.split(",")
     found: dict[int, None] = {}
     for item in wanted if isinstance(wanted, Iterable) else [wanted]:
-        name = label(as_cell(item))
+        name = label(as_entry(item))
         j = exact.get(name, loose.get(folded(name)))
         if j is None:
             raise account.error(
-                f"{flag} names {brief(name)}, which is not in the data. {suggest(name, names)}"
+                f"{option(keyword)} names {brief(name)}, which is not in the data. {suggest(name, names)}"
             )
         if j in found:
-            raise account.error(f"{flag} names {brief(name)} twice. Name it once.")
+            raise account.error(f"{option(keyword)} names {brief(name)} twice. Name it once.")
         found[j] = None
     if not found:
-        raise account.error(f"{flag} names nothing. {suggest('', names)}")
+        raise account.error(f"{option(keyword)} names nothing. {suggest('', names)}")
     return list(found)
 
 
-def read_tables(source: Any, dialect: Dialect | None, account: Account) -> list[Table]:
+def read_datasets(source: Any, dialect: Dialect | None, account: Account) -> list[Dataset]:
     """One table for each file, DataFrame or Series, or the one table that other Python data makes."""
     if not isinstance(dialect, Dialect | None):
         raise InputError(f"is {brief(dialect)}, but it must be a Dialect.", "dialect")
     dialect = dialect or Dialect()
-    if isinstance(source, Mapping) and source and all(map(_is_table, source.values())):
-        return [_table(item, dialect, account, label(as_cell(name))) for name, item in source.items()]
-    if isinstance(source, Iterable) and not hasattr(source, "__len__") and not _is_table(source):
+    if isinstance(source, Mapping) and source and all(map(_is_dataset, source.values())):
+        return [_dataset(item, dialect, account, label(as_entry(name))) for name, item in source.items()]
+    if isinstance(source, Iterable) and not hasattr(source, "__len__") and not _is_dataset(source):
         source = list(source)
-    several = isinstance(source, list | tuple) and all(_is_table(s) or is_pandas(s, "Series") for s in source)
+    several = isinstance(source, list | tuple) and all(
+        _is_dataset(s) or is_pandas(s, "Series") for s in source
+    )
     if not several or not source:
-        return [_table(source, dialect, account, "")]
+        return [_dataset(source, dialect, account, "")]
     paths = [os.path.abspath(item) for item in source if isinstance(item, str | os.PathLike)]
     if len(set(paths)) < len(paths):
         twice = next(path for path in paths if paths.count(path) > 1)
         raise InputError("The file is given twice. Give it once.").within(twice)
-    return [_table(item, dialect, account.about(f"table {n}", "row"), "") for n, item in enumerate(source, 1)]
+    return [
+        _dataset(item, dialect, account.about(f"table {n}", "row"), "") for n, item in enumerate(source, 1)
+    ]
 
 
-def _is_table(source: Any) -> bool:
+def _is_dataset(source: Any) -> bool:
     if isinstance(source, str):
-        return cell_kind(source) == "text" or os.path.isfile(source)
+        return entry_kind(source) == "text" or os.path.isfile(source)
     return isinstance(source, os.PathLike) or hasattr(source, "read") or is_pandas(source, "DataFrame")
 
 
-def _table(source: Any, dialect: Dialect, account: Account, stem: str) -> Table:
-    columns: Sequence[Sequence[Cell]]
+def _dataset(source: Any, dialect: Dialect, account: Account, stem: str) -> Dataset:
+    columns: Sequence[Sequence[Entry]]
     delimiter = None
     if isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None)):
-        found = _grid(source, dialect, account)
+        found = _raw_rows(source, dialect, account)
         names, rows, lines = arrange(found, dialect.header)
         columns, account, delimiter = list(zip(*rows, strict=True)), found.account, found.delimiter
         stem = stem or label(Path(account.source).stem.removeprefix("^"))
     else:
         account = account.about(stem or account.source, "row")
         names, columns, lines = _from_memory(source, account)
-    kinds = [column_kind(cells) for cells in columns]
+    kinds = [column_kind(entries) for entries in columns]
     if summaries := summary_rows(columns, kinds, lines, account):
         kept = [i for i in range(len(lines)) if i not in summaries]
-        columns, lines = [[cells[i] for i in kept] for cells in columns], [lines[i] for i in kept]
-        kinds = [column_kind(cells) for cells in columns]
+        columns, lines = [[entries[i] for i in kept] for entries in columns], [lines[i] for i in kept]
+        kinds = [column_kind(entries) for entries in columns]
     if not lines:
         raise account.error("The data has no rows.")
-    return Table(
+    return Dataset(
         _named(names, columns, kinds, lines, account), np.array(lines), account, dialect, delimiter, stem
     )
 
 
-def _from_memory(source: Any, account: Account) -> tuple[list[str], Sequence[Sequence[Cell]], list[int]]:
+def _from_memory(source: Any, account: Account) -> tuple[list[str], Sequence[Sequence[Entry]], list[int]]:
     names, columns = memory_columns(source, account)
     lines = list(range(1, len(columns[0]) + 1)) if columns else []
-    if len(lines) > 1 and not any(names) and all(cell_kind(cells[0]) == "text" for cells in columns):
-        return [label(cells[0]) for cells in columns], [cells[1:] for cells in columns], lines[1:]
+    if len(lines) > 1 and not any(names) and all(entry_kind(entries[0]) == "text" for entries in columns):
+        return [label(entries[0]) for entries in columns], [entries[1:] for entries in columns], lines[1:]
     return names, columns, lines
 
 
-def _grid(source: Any, dialect: Dialect, account: Account) -> Grid:
+def _raw_rows(source: Any, dialect: Dialect, account: Account) -> RawRows:
     if isinstance(source, str | os.PathLike):
-        name, content = os.fspath(source), read_bytes(source, grid.FILE_BYTES)
+        name, content = os.fspath(source), read_bytes(source, FILE_BYTES)
     else:
-        name, content = str(getattr(source, "name", "")), source.read(grid.FILE_BYTES + 1)
-        if len(content) > grid.FILE_BYTES:
-            raise InputError(f"The file is larger than the limit of {grid.FILE_BYTES // 2**20} MiB.")
+        name, content = str(getattr(source, "name", "")), source.read(FILE_BYTES + 1)
+        if len(content) > FILE_BYTES:
+            raise InputError(f"The file is larger than the limit of {FILE_BYTES // 2**20} MiB.")
         content = content.encode("utf-8-sig", "replace") if isinstance(content, str) else content
     if content.startswith(b"PK\x03\x04"):
-        return workbook_grid(content, dialect.sheet, account.about(name, "row"))
+        return workbook_rows(content, dialect.sheet, account.about(name, "row"))
     for start, kind in _FOREIGN.items():
         if content.startswith(start):
             raise InputError(f"This is {kind}. Save the data as xlsx or CSV.").within(name)
-    return text_grid(content, dialect, account.about(name, "line"))
+    return text_rows(content, dialect, account.about(name, "line"))
 
 
 def _named(
-    names: list[str], columns: Sequence[Sequence[Cell]], kinds: list[Kind], lines: list[int], account: Account
+    names: list[str],
+    columns: Sequence[Sequence[Entry]],
+    kinds: list[Kind],
+    lines: list[int],
+    account: Account,
 ) -> dict[Column, Kind]:
     """Each column under a name of its own, without those that have neither name nor content."""
-    table: dict[Column, Kind] = {}
+    dataset: dict[Column, Kind] = {}
     taken: set[str] = set()
     used = [found for found in zip(names, columns, kinds, strict=True) if found[0] or set(found[1]) != {""}]
-    for j, (given, cells, kind) in enumerate(used, 1):
+    for j, (given, entries, kind) in enumerate(used, 1):
         name = given or f"column_{j}"
         while name in taken:
             name = f"{name}_{j}"
         if given and name != given:
             account.warn(f"Two columns are called {given}. The later one is read as {name}.")
         taken.add(name)
-        table[Column(name, cells, lines, account, bool(given))] = (
-            "date" if _dated(name, cells, kind) else kind
+        dataset[Column(name, entries, lines, account, bool(given))] = (
+            "date" if _dated(name, entries, kind) else kind
         )
-    return table
+    return dataset
 
 
-def _dated(name: str, cells: Sequence[Cell], kind: Kind) -> bool:
+def _dated(name: str, entries: Sequence[Entry], kind: Kind) -> bool:
     """Whether a column is meant as dates, though they are bare numbers or in an unknown spelling."""
     if kind in ("date", "blank") or not _DATE_NAME.fullmatch(folded(name)) or "to date" in folded(name):
         return False
     if kind == "text":
-        return all(re.search(r"\d", label(cell)) for cell in sampled(cells)[:3])
-    return all(date_from_number(cell)[1] for cell in sampled(cells))
+        return all(re.search(r"\d", label(entry)) for entry in sampled(entries)[:3])
+    return all(date_from_number(entry)[1] for entry in sampled(entries))

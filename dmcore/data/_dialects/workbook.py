@@ -7,11 +7,12 @@ import zlib
 from typing import Any
 
 from dmcore.base.errors import InputError, brief, suggest
-from dmcore.data import grid
+from dmcore.data._dialects.memory import as_entry
+from dmcore.data._dialects.rows import UNPACKED_BYTES, RawRows, check_size
+from dmcore.data._entries.entry import Row, folded
+from dmcore.data._entries.kinds import is_value
 from dmcore.data.account import Account, listed
-from dmcore.data.grid import Grid, Row, check_size, folded
-from dmcore.data.kinds import is_value
-from dmcore.data.memory import as_cell
+from dmcore.data.dialect import dialect_option
 
 _PARTS = 10_000
 _FILLED_CELL = re.compile(rb"<(?:\w{1,20}:)?c(?=[\s>])([^<>]*)(?<!/)>")
@@ -23,7 +24,7 @@ _NO_RESULT = re.compile(
 )
 
 
-def workbook_grid(content: bytes, sheet: str | None, account: Account) -> Grid:
+def workbook_rows(content: bytes, sheet: str | None, account: Account) -> RawRows:
     """The cells of the chosen sheet, or of the only one with data."""
     from python_calamine import CalamineWorkbook
 
@@ -40,13 +41,13 @@ def workbook_grid(content: bytes, sheet: str | None, account: Account) -> Grid:
         raise account.error(f"Cannot read this workbook: {brief(str(error))}. Save it again.") from None
     if others := [other for other in book.sheet_names if other != name]:
         account.note(f"Read the sheet {name}, and not {listed(others)}.")
-    return Grid(rows, list(range(first, first + len(rows))), account)
+    return RawRows(rows, list(range(first, first + len(rows))), account)
 
 
 def _rows(book: Any, name: str, limit: int | None = None) -> tuple[list[Row], int]:
     """A sheet's cells, and the number of their first row."""
     sheet = book.get_sheet_by_name(name)
-    rows = [list(map(as_cell, row)) for row in sheet.to_python(nrows=limit)]
+    rows = [list(map(as_entry, row)) for row in sheet.to_python(nrows=limit)]
     return rows, sheet.start[0] + 1 if rows else 1
 
 
@@ -54,7 +55,7 @@ def _named(names: list[str], wanted: str, account: Account) -> str:
     choices = {str(number): name for number, name in enumerate(names, 1)} | {folded(n): n for n in names}
     if folded(wanted) not in choices:
         raise account.error(
-            f"--sheet is {brief(wanted)}, but there is no such sheet. {suggest(wanted, names)}"
+            f"There is no sheet {brief(wanted)} for {dialect_option('sheet')}. {suggest(wanted, names)}"
         )
     return choices[folded(wanted)]
 
@@ -71,7 +72,9 @@ def _with_data(book: Any, account: Account) -> str:
     tables = [name for name in names if sizes[name] > 2] or [name for name in names if sizes[name]]
     if len(tables) != 1:
         found = "Several sheets hold data" if tables else "No visible sheet holds data"
-        raise account.error(f"{found}. Choose one with --sheet: {listed(tables or book.sheet_names)}.")
+        raise account.error(
+            f"{found}. Choose one with {dialect_option('sheet')}: {listed(tables or book.sheet_names)}."
+        )
     return tables[0]
 
 
@@ -110,9 +113,9 @@ def _unpacked(content: bytes, account: Account) -> dict[str, bytes]:
 
 
 def _check_unpacked(size: int, account: Account) -> None:
-    if size > grid.UNPACKED_BYTES:
+    if size > UNPACKED_BYTES:
         raise account.error(
-            f"The workbook unpacks to more than the limit of {grid.UNPACKED_BYTES // 2**20} MiB. "
+            f"The workbook unpacks to more than the limit of {UNPACKED_BYTES // 2**20} MiB. "
             "Save the one sheet as CSV."
         )
 

@@ -1,0 +1,1 @@
+"""The forms that data comes in, each read into rows of entries: text, workbooks and Python objects."""
