@@ -70,12 +70,16 @@ class DataFlags:
         """The losses in the files, read as the flags say."""
         from dmcore.data import read_events, read_losses, read_prices
 
-        readers: dict[str, Callable[..., Losses]] = {"prices": read_prices, "events": read_events}
+        readers: dict[str, Callable[..., Losses]] = {
+            "losses": read_losses,
+            "prices": read_prices,
+            "events": read_events,
+        }
         paths, dialect, shape = list(map(_data_path, self.sources)), self._dialect(), self._shape()
         options = self._given(*_SHAPES.get(shape, ()))
         if self.currencies is not None:
             options["currencies"] = _currency_pairs(self.currencies)
-        return readers.get(shape, read_losses)(paths, columns=self.columns, dialect=dialect, **options)
+        return readers[shape](paths, columns=self.columns, dialect=dialect, **options)
 
     def _given(self, *keywords: str) -> dict[str, Any]:
         return given(**{keyword: getattr(self, keyword) for keyword in keywords})
