@@ -9,19 +9,18 @@ import numpy as np
 from dmcore.analysis.benchmarks import comonotone_value
 from dmcore.base.arrays import Array, Indices
 from dmcore.base.errors import InputError
-from dmcore.estimation.evaluation import standard_error
-from dmcore.estimation.growth import BUDGET
-from dmcore.estimation.inference import Reading
-from dmcore.estimation.problem import Problem
+from dmcore.estimation.controller import doubling_passes
+from dmcore.estimation.evaluation import Evaluation, standard_error
+from dmcore.estimation.inference import Inference
 from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.aggregation import Term
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.model.model import Model
 from dmcore.numerics import weighted_quantile
 from dmcore.results.parts import Contribution, Region
-from dmcore.simulation.options import Progress
-from dmcore.simulation.source import REPLICATES, Source
-from dmcore.simulation.tasks import Task, tasks
+from dmcore.simulation.context import Context
+from dmcore.simulation.sample import Sample
+from dmcore.simulation.source import REPLICATES, Draws
 
 _REACH = 16.0  # of the bins on each side, in the inverse hyperbolic sine of the scaled loss
 _SIDE, _NARROW_SIDE, _MANY_RISKS = 512, 128, 500  # bins on each side; fewer keep memory small with many risks
@@ -57,17 +56,17 @@ def tie_notes(regions: Sequence[Region]) -> list[str]:
     ]
 
 
-def allocation(problem: Problem, worst: Reading, regions: Sequence[Region]) -> dict[str, Contribution]:
+def allocation(context: Context, worst: Inference, regions: Sequence[Region]) -> dict[str, Contribution]:
     """Each risk's contribution under the regions' weights. They add up to the worst case."""
-    model, total = problem.model, worst.assessment.value
+    model, cells = context.model, worst.evaluation.cells
     parts = model.aggregation.parts(model.dim)
     assert parts is not None
     singles = ComonotoneSum.of_parts(model.marginals, parts).singles()
-    weights = np.reshape([list(region.weights.values()) for region in regions], problem.layout.index.shape)
-    values, errors = _Sums(problem, worst, weights, parts, singles).refined(worst.target)
+    weights = np.reshape([list(region.weights.values()) for region in regions], cells.index.shape)
+    values, errors = _sampled(context, worst, weights, parts, singles)
     # The two passes differ by their sampling errors, and the least certain contributions take that up.
     shares = errors if errors.any() else np.abs(values) if values.any() else np.ones(model.dim)
-    shares, rest = shares / shares.sum(), total - values.sum()
+    shares, rest = shares / shares.sum(), worst.value - values.sum()
     values, errors = values + shares * rest, np.hypot(errors, shares * worst.stderr)
     alone = cache(lambda law: comonotone_value(model.measure, law))
     return {
@@ -77,127 +76,83 @@ def allocation(problem: Problem, worst: Reading, regions: Sequence[Region]) -> d
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
-    """All that a worker needs. `thresholds` are those of each part's control variate."""
+class _PartsTally:
+    """Each part of the loss, by bin of the loss. `thresholds` are those of each part's control variate."""
 
-    source: Source
     parts: Sequence[Term]
     thresholds: Array | None
     center: float
     scale: float
     side: int
 
-
-def _tally(plan: _Plan, task: Task) -> tuple[Array, Array]:
-    """For each cell and replicate: the mass and each part's sum by bin of loss, and each control's sum."""
-    first, dim, bins = task.blocks[0].replicates.start, len(plan.parts), 2 * plan.side + 1
-    shape = len(task.cells), task.blocks[-1].replicates.stop - first
-    sums, controls = np.zeros((*shape, dim + 1, bins)), np.zeros((*shape, dim))
-    for block in task.blocks:
-        count, rows = (
-            len(block.replicates),
-            slice(block.replicates.start - first, block.replicates.stop - first),
+    def __call__(self, draws: Draws) -> tuple[Array, Array]:
+        """The mass and each part's sum, (replicates, 1 + dim, bins), and each control's sum."""
+        parts = np.array([part(column) for part, column in zip(self.parts, draws.risks.T, strict=True)])
+        count, bins = draws.replicates, 2 * self.side + 1
+        # The centre is the middle of a bin, so that rounding cannot split an atom at VaR.
+        y = np.clip(np.arcsinh((parts.sum(axis=0) - self.center) / self.scale) / _REACH, -1, 1)
+        index = np.rint((y + 1) * self.side).astype(np.intp) + np.repeat(np.arange(count), draws.size) * bins
+        columns = (draws.weighted(np.ones(len(y))), *draws.weighted(parts))
+        binned: Array = np.stack(
+            [np.bincount(index, c, count * bins).reshape(count, bins) for c in columns], axis=1, dtype=float
         )
-        for slot, (x, ratios) in enumerate(plan.source.draw(task.copula, task.regions, block)):
-            ratios = np.ones(len(x)) if ratios is None else ratios
-            parts = np.array([part(column) for part, column in zip(plan.parts, x.T, strict=True)])
-            # The centre is the middle of a bin, so that rounding cannot split an atom at VaR.
-            y = np.clip(np.arcsinh((parts.sum(axis=0) - plan.center) / plan.scale) / _REACH, -1, 1)
-            index = (
-                np.rint((y + 1) * plan.side).astype(np.intp) + np.repeat(np.arange(count), block.size) * bins
-            )
-            for k, column in enumerate((ratios, *(parts * ratios))):
-                sums[slot, rows, k] += np.bincount(index, column, count * bins).reshape(count, bins)
-            if plan.thresholds is not None:
-                excess = np.maximum(parts - plan.thresholds[:, None], 0) * ratios
-                controls[slot, rows] += excess.reshape(dim, count, -1).sum(axis=2).T
-    return sums, controls
+        if self.thresholds is None:
+            return binned, np.zeros((count, len(parts)))
+        return binned, draws.sums(np.maximum(parts - self.thresholds[:, None], 0))
 
 
-class _Sums:
-    """The mixture's tallies in each replicate. All cells double together, so one array holds them."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        worst: Reading,
-        weights: Array,
-        parts: Sequence[Term],
-        singles: list[ComonotoneSum],
-    ) -> None:
-        self._problem, plan, dim = problem, problem.sample.plan, problem.model.dim
-        shares = problem.cells.shares(weights)
-        self._first: Indices = _sizes(
-            problem, shares, worst.assessment.cells.shares(worst.assessment.solution.weights)
-        )
-        self._row_masses = shares / np.maximum(self._first, 1)
-        thresholds, self._means = None, None
-        if plan.control is not None:
-            level = plan.control.level
-            known = {law: (law.quantile(np.array([level]))[0], law.excess(level)) for law in set(singles)}
-            thresholds, self._means = np.array([known[law] for law in singles]).T
-        center = _quantile(problem, weights)
-        side = _SIDE if dim <= _MANY_RISKS else _NARROW_SIDE
-        self._plan = _Plan(plan.source, parts, thresholds, center, plan.grid.scale, side)
-        self._sums, self._controls = (
-            np.zeros((REPLICATES, dim + 1, 2 * side + 1)),
-            np.zeros((REPLICATES, dim)),
-        )
-
-    def refined(self, target: float) -> tuple[Array, Array]:
-        """Contributions and their errors, sampling until each is within `target` or the work is spent."""
-        problem, options = self._problem, self._problem.context.options
-        budget = max(problem.schedule.work(problem.sample.sizes), BUDGET / 200)
-        times = 0
-        while True:
-            self._extend(times, times := max(2 * times, 1))
-            values, errors = self._estimate(times)
-            doubled = 2 * times * self._first
-            if options.max_samples:
-                spent = doubled.max() * REPLICATES > options.max_samples
-            else:
-                spent = problem.schedule.work(doubled) > budget
-            if options.samples or spent or errors.max() <= target:
-                return values, errors
-
-    def _extend(self, have: int, want: int) -> None:
-        problem, context = self._problem, self._problem.context
-        work = tasks(
-            self._plan.source, problem.layout, have * self._first, want * self._first, range(REPLICATES)
-        )
-        rows = int(self._first.sum()) * REPLICATES
-        done = have * rows
-        for task, (sums, controls) in context.executor.map(_tally, self._plan, work):
-            part = slice(task.blocks[0].replicates.start, task.blocks[-1].replicates.stop)
-            self._sums[part] += np.tensordot(self._row_masses[task.cells], sums, 1)
-            self._controls[part] += np.tensordot(self._row_masses[task.cells], controls, 1)
-            done += task.rows * len(task.cells)
-            if context.watcher is not None:
-                context.watcher(Progress("allocation", done, want * rows, None))
-
-    def _estimate(self, times: int) -> tuple[Array, Array]:
-        def contributions(sums: Array, controls: Array) -> Array:
-            missed = None if self._means is None else self._means - controls / times
-            return _contributions(self._problem.measure, sums / times, missed)
-
-        values = contributions(self._sums.mean(axis=0), self._controls.mean(axis=0))
-        scatter = np.array(list(map(contributions, self._sums, self._controls))).T
-        bias = (scatter.mean(axis=1) - values) / (np.sqrt(REPLICATES) - 1)
-        return values, np.hypot(standard_error(scatter), bias)
+def _sampled(
+    context: Context, worst: Inference, weights: Array, parts: Sequence[Term], singles: list[ComonotoneSum]
+) -> tuple[Array, Array]:
+    """Contributions and their errors, sampling until each is within the target or the work is spent."""
+    sample, measure = worst.evaluation.sample, context.model.measure
+    thresholds, exact_means = _controls(sample, singles)
+    center = weighted_quantile(*sample.cells.mixture(weights), measure.focus)
+    side = _SIDE if len(parts) <= _MANY_RISKS else _NARROW_SIDE
+    tally = _PartsTally(parts, thresholds, center, sample.tally.grid.scale, side)
+    shares = sample.cells.shares(weights)
+    first = sample.plan.resized(_sizes(worst.evaluation, shares))
+    done, binned, controls = None, np.zeros(1), np.zeros(1)
+    for plan, advance in doubling_passes(context, sample, first, "allocation"):
+        new_binned, new_controls = plan.mixture_sums(tally, context.executor, shares, done, advance)
+        # Each pass doubles the rows, which halves the mass of the earlier ones.
+        done, binned, controls = plan.sizes, binned / 2 + new_binned, controls / 2 + new_controls
+        values, errors = _estimate(measure, binned, None if exact_means is None else exact_means - controls)
+        if errors.max() <= worst.target:
+            break
+    return values, errors
 
 
-def _sizes(problem: Problem, shares: Array, solved: Array) -> Indices:
+def _controls(sample: Sample, singles: list[ComonotoneSum]) -> tuple[Array | None, Array | None]:
+    """Each part's threshold, and its exact mean excess over that; None without a control variate."""
+    if sample.tally.control is None:
+        return None, None
+    level = sample.tally.control.level
+    known = {law: (law.quantile(np.array([level]))[0], law.excess(level)) for law in set(singles)}
+    thresholds, means = np.array([known[law] for law in singles]).T
+    return thresholds, means
+
+
+def _estimate(measure: RiskMeasure, binned: Array, missed: Array | None) -> tuple[Array, Array]:
+    """The contributions of all replicates together, and their errors."""
+    values = _contributions(measure, binned.mean(axis=0), None if missed is None else missed.mean(axis=0))
+    each = [
+        _contributions(measure, binned[r], None if missed is None else missed[r]) for r in range(REPLICATES)
+    ]
+    scatter = np.array(each).T
+    bias = (scatter.mean(axis=1) - values) / (np.sqrt(REPLICATES) - 1)
+    return values, np.hypot(standard_error(scatter), bias)
+
+
+def _sizes(worst: Evaluation, shares: Array) -> Indices:
     """Each region gets the rows that the worst case needed there, shared among its cells by their weights."""
-    regions, sizes = problem.layout.regions, problem.sample.sizes
-    needed = np.zeros(len(problem.layout.probabilities))
-    np.maximum.at(needed, regions, sizes * (solved > 0))
-    wanted = np.maximum(needed[regions] * shares / problem.layout.probabilities[regions], 1)
+    layout, sizes = worst.sample.layout, worst.sample.plan.sizes
+    by_region = np.zeros(len(layout.probabilities))
+    np.maximum.at(by_region, layout.regions, sizes * (worst.cells.shares(worst.solution.weights) > 0))
+    needed = by_region[layout.regions]
+    wanted = np.maximum(needed * shares / layout.probabilities[layout.regions], 1)
     powers = 2 ** np.ceil(np.log2(wanted) - 1e-9)
-    return np.minimum(np.maximum(powers, sizes.min()), needed[regions]).astype(np.intp) * (shares > 0)
-
-
-def _quantile(problem: Problem, weights: Array) -> float:
-    return weighted_quantile(*problem.cells.mixture(weights), problem.measure.focus)
+    return np.minimum(np.maximum(powers, sizes.min()), needed).astype(np.intp) * (shares > 0)
 
 
 def _contributions(measure: RiskMeasure, sums: Array, missed: Array | None) -> Array:

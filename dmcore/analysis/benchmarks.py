@@ -1,14 +1,12 @@
 """The values that a worst case is read against."""
 
-from dataclasses import replace
 from math import hypot
 
 import numpy as np
 
+from dmcore.estimation.controller import Controller
 from dmcore.estimation.evaluation import standard_error
-from dmcore.estimation.growth import BUDGET
-from dmcore.estimation.inference import Reading, read
-from dmcore.estimation.problem import Problem
+from dmcore.estimation.inference import Inference, infer
 from dmcore.interfaces import Copula, RiskMeasure
 from dmcore.interfaces.comonotone import ComonotoneSum, strata
 from dmcore.interfaces.core_copulas import Comonotone, Independence
@@ -16,43 +14,51 @@ from dmcore.interfaces.solver import Solution
 from dmcore.model.finiteness import infinite_together
 from dmcore.model.model import Model
 from dmcore.results.parts import Estimate
+from dmcore.simulation.context import Context
 from dmcore.simulation.layout import Layout
-from dmcore.simulation.options import DEFAULT_RTOL, Options
 
 _STEP = 0.004  # of the quadrature, in the inverse hyperbolic sine of a quarter of the logit
 
 
-def benchmarks(problem: Problem, worst: Reading, comonotone: Estimate | None) -> dict[str, Estimate]:
+def benchmarks(context: Context, worst: Inference, comonotone: Estimate | None) -> dict[str, Estimate]:
     """Independence, the centre alone, equal weights and comonotonicity, each with its own error.
 
     `comonotone` is that value if it is known without sampling. It is left out where it is infinite.
     """
-    model, center = problem.model, problem.model.dependence.center
+    model, center = context.model, context.model.dependence.center
+    has_regions, own = worst.evaluation.cells.index.size > 0, Estimate(value=worst.value, stderr=worst.stderr)
     known: dict[Copula, Estimate] = {}
-    if center is not None and not problem.layout.index.size:
-        known[center] = worst.estimate
+    if center is not None and not has_regions:
+        known[center] = own
     if comonotone is not None:
         known[Comonotone()] = comonotone
 
-    def under(copula: Copula, name: str) -> Estimate:
+    def under(copula: Copula, stage: str) -> Estimate:
         if copula not in known:
-            known[copula] = _simulated(problem, copula, name)
+            known[copula] = _simulated(context, worst, copula, stage)
         return known[copula]
 
     found = {"independent": under(Independence(), "independent")}
     if center is not None:
         found["center"] = under(center, "centre only")
-    found["uniform"] = _uniform(worst) if problem.layout.index.size else worst.estimate
+    found["uniform"] = _equal_weights(worst) if has_regions else own
     if not infinite_together(model):
         found["comonotone"] = under(Comonotone(), "comonotone")
     return found
 
 
-def _uniform(worst: Reading) -> Estimate:
-    value, replicates = worst.assessment.evaluate(worst.assessment.cells.uniform())
-    own = worst.assessment
-    errors = float(standard_error(replicates)), own.numerical, own.bias, worst.hidden
+def _equal_weights(worst: Inference) -> Estimate:
+    own = worst.evaluation
+    value, replicates = own.evaluate(own.cells.uniform())
+    errors = float(standard_error(replicates)), own.numerical, own.bias, worst.unsampled
     return Estimate(value=value, stderr=hypot(*errors))
+
+
+def _simulated(context: Context, worst: Inference, copula: Copula, stage: str) -> Estimate:
+    controller = Controller.for_benchmark(context, worst.evaluation.sample, Layout.fixed(copula), stage)
+    evaluation = controller.evaluate(Solution(controller.sample.cells.uniform()))
+    found = infer(evaluation, controller.context.options.tolerance)
+    return Estimate(value=found.value, stderr=found.stderr)
 
 
 def known_comonotone(model: Model) -> Estimate | None:
@@ -81,20 +87,3 @@ def comonotone_value(measure: RiskMeasure, law: ComonotoneSum) -> Estimate:
     if not np.isfinite([value, wide, short]).all():
         raise measure.fault("returned a value that is not finite")
     return Estimate(value=value, stderr=float(tables + abs(wide - value) + abs(short - value)))
-
-
-def modest_options(problem: Problem) -> Options:
-    """Context gets the default tolerance at best."""
-    options = problem.context.options
-    return options if options.samples else options.replace(rtol=max(options.tolerance, DEFAULT_RTOL))
-
-
-def modest_budget(problem: Problem) -> float:
-    """Context gets less work than the result took, unless that is too little to notice."""
-    return max(problem.schedule.work(problem.sample.sizes) / 2, BUDGET / 2000)
-
-
-def _simulated(problem: Problem, copula: Copula, stage: str) -> Estimate:
-    context = replace(problem.context, options=modest_options(problem).replace(max_samples=None))
-    side = Problem(context, Layout.fixed(copula), stage, modest_budget(problem))
-    return read(side, side.assess(Solution(side.cells.uniform()))).estimate

@@ -1,39 +1,36 @@
 """The best case: the least risk over the same candidates."""
 
 import heapq
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from dmcore.analysis import findings
-from dmcore.analysis.benchmarks import modest_budget, modest_options
 from dmcore.base.arrays import Array
-from dmcore.estimation.growth import Schedule
-from dmcore.estimation.inference import read
-from dmcore.estimation.problem import Problem
+from dmcore.estimation.controller import Controller
+from dmcore.estimation.inference import infer
 from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.measure import CertaintyEquivalent, ShortfallRisk
 from dmcore.interfaces.solver import Solution
 from dmcore.results.parts import Best
+from dmcore.simulation.context import Context
+from dmcore.simulation.sample import Sample
 
 _MOST_VERTICES = 1_000
 _MOST_SPLITS = 2_000
 
 
-def best_case(problem: Problem) -> Best:
-    """Solve for the least risk. The problem's sample grows where the mild candidates need it."""
-    context = problem.context
-    if (watcher := context.watcher) is not None:
-        problem.context = replace(context, watcher=lambda state: watcher(replace(state, stage="best case")))
-    budget = problem.schedule.work(problem.sample.sizes) + modest_budget(problem)
-    problem.schedule = Schedule(context.source, problem.layout, modest_options(problem), budget)
-    best = problem.assess(problem.refine(lambda cells: least(cells, problem.measure), sign=-1), sign=-1)
+def best_case(context: Context, worst: Sample) -> Best:
+    """Solve for the least risk, from the worst case's sample and more rows for the mild candidates."""
+    controller, tolerance = Controller.for_best_case(context, worst), context.options.tolerance
+    solution = controller.refine(lambda cells: least(cells, context.model.measure), sign=-1)
+    best = infer(controller.evaluate(solution, sign=-1), tolerance)
     return Best(
-        **read(problem, best).estimate.as_keywords(),
-        certified=best.gap is not None,
-        weights={region.name: region.weights for region in findings.regions(problem, best)},
+        value=best.value,
+        stderr=best.stderr,
+        certified=best.evaluation.gap is not None,
+        weights={region.name: region.weights for region in findings.regions(best.evaluation, tolerance)},
     )
 
 

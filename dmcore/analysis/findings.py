@@ -1,30 +1,33 @@
-"""Turns an assessment into statements: which regions matter, and what the reader should be warned of."""
+"""Turns an evaluation into statements: which regions matter, and what the reader should be warned of."""
 
 import numpy as np
 
-from dmcore.estimation.evaluation import Assessment
-from dmcore.estimation.inference import Reading
-from dmcore.estimation.problem import Problem
+from dmcore.base.spelling import option
+from dmcore.estimation import policy
+from dmcore.estimation.evaluation import Evaluation
+from dmcore.estimation.inference import Inference
 from dmcore.model.finiteness import finiteness_notes
 from dmcore.results.parts import Estimate, Region
+from dmcore.simulation.options import Options
+from dmcore.simulation.sample import Sample
 
 _FEW_TAIL_ROWS = 100
 
 
-def regions(problem: Problem, assessment: Assessment) -> tuple[Region, ...]:
+def regions(evaluation: Evaluation, tolerance: float) -> tuple[Region, ...]:
     """Each region's weights, ties and shortfalls."""
-    names, found = list(problem.model.dependence.candidates), []
+    names, found = list(evaluation.sample.model.dependence.candidates), []
     for i, (name, comparison) in enumerate(
-        zip(problem.model.dependence.regions, assessment.comparisons, strict=True)
+        zip(evaluation.sample.model.dependence.regions, evaluation.comparisons, strict=True)
     ):
-        reason = _irrelevance(problem, assessment, i)
-        weights = assessment.cells.uniform()[i] if reason else _shared(problem, assessment, i)
+        reason = _irrelevance(evaluation, i, tolerance)
+        weights = evaluation.cells.uniform()[i] if reason else _shared(evaluation, i)
         tied = [n for n, is_tied in zip(names, comparison.tied, strict=True) if is_tied or reason]
         shortfalls = zip(names, comparison.shortfalls, comparison.errors, strict=True)
         found.append(
             Region(
                 name=name,
-                probability=float(problem.layout.probabilities[i + 1]),
+                probability=float(evaluation.sample.layout.probabilities[i + 1]),
                 weights=dict(zip(names, weights.tolist(), strict=True)),
                 matters=reason is None,
                 reason=reason,
@@ -35,70 +38,78 @@ def regions(problem: Problem, assessment: Assessment) -> tuple[Region, ...]:
     return tuple(found)
 
 
-def _shared(problem: Problem, assessment: Assessment, region: int) -> np.ndarray:
+def _shared(evaluation: Evaluation, region: int) -> np.ndarray:
     """The weights, split evenly among candidates that are the same copula."""
-    cells = problem.layout.index[region]
-    return np.bincount(cells, assessment.solution.weights[region])[cells] / np.bincount(cells)[cells]
+    cells = evaluation.sample.layout.index[region]
+    return np.bincount(cells, evaluation.solution.weights[region])[cells] / np.bincount(cells)[cells]
 
 
-def _irrelevance(problem: Problem, assessment: Assessment, region: int) -> str | None:
+def _irrelevance(evaluation: Evaluation, region: int, tolerance: float) -> str | None:
     """Why the choice of copula in a region makes no difference, or None if it does."""
-    cells, comparison = problem.layout.index[region], assessment.comparisons[region]
-    if region + 1 in problem.layout.inert:
-        return problem.layout.inert[region + 1]
+    cells, comparison = evaluation.sample.layout.index[region], evaluation.comparisons[region]
+    if region + 1 in evaluation.sample.layout.inert:
+        return evaluation.sample.layout.inert[region + 1]
     if (cells == cells[0]).all():
         return "there is only one candidate" if len(cells) == 1 else "all candidates are the same copula"
-    spans = [float(np.ptp([0, *each.shortfalls])) for each in assessment.comparisons]
+    spans = [float(np.ptp([0, *each.shortfalls])) for each in evaluation.comparisons]
     span = spans[region]
-    if span <= assessment.stderr:
+    if span <= evaluation.stderr:
         return "no choice there moves the result by more than its error"
     # A run is often far more precise than was asked, and then resolves effects that nobody cares about.
-    if span <= min(problem.context.options.tolerance * abs(assessment.value), max(spans) / 100):
+    if span <= min(tolerance * abs(evaluation.value), max(spans) / 100):
         return "no choice there moves the result by more than the tolerance"
     if comparison.tied.all():
         return f"far as this sample can tell (any is under {span + 2 * comparison.errors.max():.2g})"
     return None
 
 
-def notes(problem: Problem, worst: Reading) -> list[str]:
+def notes(worst: Inference, options: Options) -> list[str]:
     """Warnings about the result."""
-    options, level, assessment = problem.context.options, problem.measure.focus, worst.assessment
-    found = finiteness_notes(problem.model)
+    evaluation, model = worst.evaluation, worst.evaluation.sample.model
+    level, found = model.measure.focus, finiteness_notes(model)
     if options.samples is None and not worst.converged:
         found.append(_missed(worst, options.tolerance))
-    if worst.doubt:
-        found.append(worst.doubt)
+    if worst.warning:
+        found.append(worst.warning)
     if level < 0.5:
         found.append(
             f"The level is {level:g}. Losses are positive and the upper tail is the bad one, "
             f"so for the worst {level * 100:g}% of outcomes use {1 - level:.12g}."
         )
-    reaching = assessment.rows * (1 - level)
-    if reaching < _FEW_TAIL_ROWS and not problem.layout.inert and not _weighted(problem):
+    reaching = evaluation.rows * (1 - level)
+    if (
+        reaching < _FEW_TAIL_ROWS
+        and not evaluation.sample.layout.inert
+        and not _weighted(evaluation.sample, options)
+    ):
         found.append(
             f"Only about {reaching:.0f} samples reach the tail, so the error itself is uncertain. Use more."
         )
-    if assessment.gap is None:
+    if evaluation.gap is None:
         found.append("The weights are not certified: other weights may give a larger value.")
-    found += [note for component in problem.model.components() for note in component.notes()]
+    found += [note for component in model.components() for note in component.notes()]
     return list(dict.fromkeys(found))
 
 
-def _weighted(problem: Problem) -> bool:
+def _weighted(sample: Sample, options: Options) -> bool:
     """Whether importance sampling was asked for the usual amount of rows, and so fills the tail."""
-    options, sample = problem.context.options, problem.sample
     return sample.effective_rows < 0.9 * sample.rows and not (options.samples or options.max_samples)
 
 
-def _missed(worst: Reading, tolerance: float) -> str:
-    assessment, target = worst.assessment, tolerance * abs(worst.assessment.value)
-    if worst.doubt and worst.hidden > assessment.stderr:
+def _missed(worst: Inference, tolerance: float) -> str:
+    evaluation, target = worst.evaluation, tolerance * abs(worst.evaluation.value)
+    if worst.warning and worst.unsampled > evaluation.stderr:
         cause = " More samples would reduce it only slowly."
-    elif assessment.near_zero:
-        cause = " The value cannot be told from 0, where a relative tolerance has no meaning; use --samples."
-    elif assessment.irreducible < 0.95 * target or assessment.reducible > assessment.irreducible:
-        cause = " The sample budget ran out; raise --max-samples or loosen --rtol."
-    elif (assessment.gap or 0) > assessment.numerical:
+    elif evaluation.near_zero:
+        cause = (
+            " The value cannot be told from 0, where a relative tolerance has no meaning; "
+            f"use {option('samples')}."
+        )
+    elif (
+        evaluation.irreducible < policy.FLOOR_SHARE * target or evaluation.reducible > evaluation.irreducible
+    ):
+        cause = f" The sample budget ran out; raise {option('max_samples')} or loosen {option('rtol')}."
+    elif (evaluation.gap or 0) > evaluation.numerical:
         cause = " The solver stopped short of the optimum; give it more steps or use the default solver."
     else:
         cause = " Tables and grids limit the accuracy here, so more samples would not help."

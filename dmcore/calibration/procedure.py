@@ -22,7 +22,7 @@ from dmcore.interfaces.fitting import Recipe
 from dmcore.interfaces.measure import Level
 from dmcore.model.model import Model
 from dmcore.plugins.blame import blaming
-from dmcore.simulation.executor import tuned
+from dmcore.simulation.executor import numerical_work
 
 TAILS = (0.04, 0.04)
 LEVEL = 0.95
@@ -89,7 +89,7 @@ def fit(
         settings.aggregation.check(len(losses.names))
     plan = _plan(losses.names, settings, center, candidates, groups)
     totals = settings.aggregation.total(losses.values)
-    with tuned():
+    with numerical_work():
         with _about("marginals"):
             risks = _risks(losses, marginals, chosen, settings.aggregation)
         dependence = plan.fit(losses.values, totals)

@@ -13,7 +13,9 @@ from dmcore.interfaces.solver import Solution
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
 
-_FALSE_WINNER = 0.005
+_FALSE_WINNER = 0.005  # the chance that noise alone names a winner among equal candidates
+_NEAR_RIVAL = 0.7  # of the margin for a tie; only so near a rival can have been overtaken by luck
+_NEAR_ZERO = 4  # standard errors, within which a value's sign and size are unknown
 # A run tends to stop when its error looks small by chance, which costs about a point of coverage.
 _CONFIDENCE = 0.98
 
@@ -22,14 +24,14 @@ _CONFIDENCE = 0.98
 class Comparison:
     """Each candidate alone in one region, with the other regions as solved.
 
-    `tied` marks those that cannot be told from the best. `optimism` is the most by which picking the
+    `tied` marks those that cannot be told from the best. `selection_bias` is the most by which picking the
     largest of their noisy values is expected to overstate it.
     """
 
     shortfalls: Array
     errors: Array
     tied: Mask
-    optimism: float
+    selection_bias: float
 
 
 def standard_error(values: Array) -> Array:
@@ -38,23 +40,40 @@ def standard_error(values: Array) -> Array:
     return scale * np.std(values / scale, axis=-1, ddof=1) / np.sqrt(values.shape[-1])
 
 
-class Assessment:
+class Evaluation:
     """One solution on the sample as it stands. `sign` is 1 for a worst case and -1 for a best case."""
 
-    def __init__(self, sample: Sample, cells: Cells, solution: Solution, sign: int = 1) -> None:
-        self.solution, self.cells, self.sign = solution, cells, sign
-        self._model, self._measure = sample.plan.source.model, sample.plan.source.model.measure
-        self._replicates = sample.replicates()
-        self.rows = rare.mixture_rows(sample, cells, solution.weights)
-        self.unreached = rare.unreached(sample, cells, solution.weights)
+    def __init__(self, sample: Sample, solution: Solution, sign: int = 1) -> None:
+        self.sample, self.solution, self.cells, self.sign = sample, solution, sample.cells, sign
+        self._measure, self._replicates = sample.model.measure, sample.replicates
+        self.rows = rare.mixture_rows(sample, solution.weights)
+        self.unreached = rare.unreached(sample, solution.weights)
         self.value, self._values = self.evaluate(solution.weights)
         self.sampling = float(standard_error(self._values))
         # A small sample biases the measure, downward for AV@R. That shrinks at least as 1 / sqrt(n), so
         # the replicates, against their union, bound what is left.
         self.bias = float(self._values.mean() - self.value) / (np.sqrt(REPLICATES) - 1)
-        spread = self._measure.estimate(sample.pooled(spread=True), solution.weights)
-        self._grid_error = abs(spread - self.value) + 1e-12 * (abs(self.value) + abs(sample.plan.grid.center))
+        spread = self._measure.estimate(sample.spread_cells(), solution.weights)
+        self._grid_error = abs(spread - self.value) + 1e-12 * (
+            abs(self.value) + abs(sample.tally.grid.center)
+        )
         self.numerical = self._grid_error + _table_error(sample)
+
+    def is_of(self, weights: Array, sign: int) -> bool:
+        """Whether this is the evaluation of these weights."""
+        return self.sign == sign and np.array_equal(self.solution.weights, weights)
+
+    @cached_property
+    def mixture(self) -> tuple[Array, Array]:
+        """The losses and probabilities under the solution's weights."""
+        return self.cells.mixture(self.solution.weights)
+
+    def contending(self) -> Mask:
+        """The cells that have weight, or cannot be told from one that has."""
+        contending = self.cells.shares(self.solution.weights) > 0
+        for cells, comparison in zip(self.cells.index, self.comparisons, strict=True):
+            contending[cells[comparison.tied]] = True
+        return contending
 
     def evaluate(self, weights: Array) -> tuple[float, Array]:
         """The measure under these weights, on the pooled sample and on each replicate."""
@@ -80,14 +99,14 @@ class Assessment:
         return [self._compare(region) for region in range(len(self.cells.index))]
 
     @property
-    def optimism(self) -> float:
+    def selection_bias(self) -> float:
         """The bias from choosing among tied candidates."""
-        return sum(comparison.optimism for comparison in self.comparisons)
+        return sum(comparison.selection_bias for comparison in self.comparisons)
 
     @property
     def reducible(self) -> float:
         """The part of the error that more samples remove."""
-        return float(np.hypot(np.hypot(self.sampling, self.bias), self.optimism))
+        return float(np.hypot(np.hypot(self.sampling, self.bias), self.selection_bias))
 
     @property
     def irreducible(self) -> float:
@@ -102,7 +121,7 @@ class Assessment:
     @property
     def near_zero(self) -> bool:
         """Whether the value cannot be told from 0."""
-        return abs(self.value) < 4 * self.stderr
+        return abs(self.value) < _NEAR_ZERO * self.stderr
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -111,7 +130,7 @@ class Assessment:
         half = t * self.sampling + self.numerical
         # Johnson's (1978) term: a long tail of the replicates is more often missed than overdrawn.
         skew = self.sampling * _skewness(self._values) * (2 * t**2 + 1) / (6 * np.sqrt(REPLICATES))
-        below, above = (self.optimism, self.gap or 0.0)[:: self.sign]
+        below, above = (self.selection_bias, self.gap or 0.0)[:: self.sign]
         below += max(self.bias, 0) + max(-skew, 0)
         above += max(-self.bias, 0) + max(skew, 0)
         return self.value - half - below, self.value + half + above
@@ -128,7 +147,7 @@ class Assessment:
                 self._measure.estimate(self._with(rows[used[rows]], r), weights) for r in self._replicates
             ]
             errors[region] = standard_error(np.array(values))
-        return np.hypot(errors, [0, *(comparison.optimism for comparison in self.comparisons)])
+        return np.hypot(errors, [0, *(comparison.selection_bias for comparison in self.comparisons)])
 
     def _with(self, rows: Indices, replicate: Cells) -> Cells:
         """The pooled cells, with some taken from one replicate."""
@@ -153,8 +172,7 @@ class Assessment:
         threshold = float(stdtrit(REPLICATES - 1, 1 - _FALSE_WINNER / len(first)))
         margins = threshold * standard_error(scatter[best] - scatter) + self._grid_error
         tied = (values[best] - values <= margins)[:-1]
-        # Only a near rival can have been overtaken by luck.
-        near = scatter[:-1][(values[best] - values <= 0.7 * margins)[:-1]]
+        near = scatter[:-1][(values[best] - values <= _NEAR_RIVAL * margins)[:-1]]
         shortfalls, errors = values[-1] - values[:-1], standard_error(scatter[-1] - scatter[:-1])
         return Comparison(shortfalls[inverse], errors[inverse], tied[inverse], _expected_maximum(near))
 

@@ -1,16 +1,15 @@
-"""An assessment, widened for the errors that replicates cannot show: an unseen tail, and a jump."""
+"""An evaluation, widened for the errors that replicates cannot show: an unseen tail, and a jump."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
-from dmcore.estimation.evaluation import Assessment, standard_error
-from dmcore.estimation.problem import Problem
-from dmcore.estimation.rare import lone_tails
+from dmcore.base.spelling import option
+from dmcore.estimation.evaluation import Evaluation, standard_error
+from dmcore.estimation.rare import single_risk_tails
 from dmcore.interfaces import RiskMeasure
 from dmcore.numerics import weighted_quantile
-from dmcore.results.parts import Estimate
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import REPLICATES
 
@@ -24,7 +23,7 @@ _FEW_SAMPLES = (
 )
 _UNREACHED = (
     "Hardly any draw exceeds VaR, although the loss can, so the value is known only roughly. "
-    "For a remote layer, set a large --samples."
+    "For a remote layer, set a large {}."
 )
 _JUMP = (
     "The loss distribution jumps at about this level, so VaR may lie anywhere from {:.6g} to {:.6g}. "
@@ -38,24 +37,24 @@ _EDGE = (
 
 
 @dataclass(frozen=True)
-class Reading:
-    """`hidden` is the error beyond the assessment's own, and `doubt` tells the user of it."""
+class Inference:
+    """An evaluation with its `unsampled` error, the `warning` that explains it, and the error aimed at."""
 
-    assessment: Assessment
+    evaluation: Evaluation
     interval: tuple[float, float]
-    hidden: float
-    doubt: str | None
+    unsampled: float
+    warning: str | None
     target: float
+
+    @property
+    def value(self) -> float:
+        """The estimate."""
+        return self.evaluation.value
 
     @property
     def stderr(self) -> float:
         """The root mean square error from all sources."""
-        return float(np.hypot(self.assessment.stderr, self.hidden))
-
-    @property
-    def estimate(self) -> Estimate:
-        """The value and its error."""
-        return Estimate(value=self.assessment.value, stderr=self.stderr)
+        return float(np.hypot(self.evaluation.stderr, self.unsampled))
 
     @property
     def converged(self) -> bool:
@@ -63,32 +62,35 @@ class Reading:
         return self.stderr <= self.target
 
 
-def read(problem: Problem, assessment: Assessment, comonotone: Estimate | None = None) -> Reading:
-    """Look for hidden error. The `comonotone` value, where known, caps a convex measure."""
-    value, (low, high) = assessment.value, assessment.interval
-    target = max(problem.context.options.tolerance * abs(value), 1e-11 * problem.sample.plan.grid.scale)
-    hidden, doubt, room = 0.0, None, np.inf
-    if comonotone is not None and "convex" in problem.measure.laws:
-        room = max(comonotone.value + 2 * comonotone.stderr - value, 0)
-    if problem.measure.is_quantile:
-        least, most = _quantile_range(problem, assessment)
-        edge = on_block_edge(problem.measure, problem.layout)
+def infer(evaluation: Evaluation, tolerance: float, ceiling: float = np.inf) -> Inference:
+    """Add the error that replicates cannot show. The true value is known not to exceed `ceiling`."""
+    sample, value, (low, high) = evaluation.sample, evaluation.value, evaluation.interval
+    target = max(tolerance * abs(value), 1e-11 * sample.tally.grid.scale)
+    unsampled, warning, most_missing = 0.0, None, max(ceiling - value, 0)
+    if sample.model.measure.is_quantile:
+        least, most = _quantile_range(evaluation)
+        edge = on_block_edge(sample.model.measure, sample.layout)
         if (reach := max(most - value, value - least)) > high - low or edge:
-            hidden = reach / 2
-            doubt = _EDGE if edge else _JUMP.format(least, most)
+            unsampled = reach / 2
+            warning = _EDGE if edge else _JUMP.format(least, most)
         low, high = min(low, least), max(high, most)
-    elif any(assessment.unreached):
-        below, above = assessment.unreached[0], min(assessment.unreached[1], room)
-        hidden, doubt, low, high = max(below, above) / 2, _UNREACHED, low - below, high + above
-    elif problem.sample.plan.control is None:
-        hidden, doubtful = _unseen(problem, assessment, room)
+    elif any(evaluation.unreached):
+        below, above = evaluation.unreached[0], min(evaluation.unreached[1], most_missing)
+        unsampled, warning, low, high = (
+            max(below, above) / 2,
+            _UNREACHED.format(option("samples")),
+            low - below,
+            high + above,
+        )
+    elif sample.tally.control is None:
+        unsampled, uncertain = _extrapolated_tail(evaluation, most_missing)
         # Every unbounded risk has some such rest, which an unbiased error already allows for.
-        if (lone := lone_tails(problem.sample, assessment.rows)) > 10 * (assessment.stderr + hidden):
-            hidden, doubtful = lone, True
-        doubt = _FEW_SAMPLES if doubtful else None
-        high = max(high, min(high + 2 * hidden, value + room))
-    material = float(np.hypot(assessment.stderr, hidden)) > target
-    return Reading(assessment, (low, high), hidden, doubt if material else None, target)
+        if (alone := single_risk_tails(sample, evaluation.rows)) > 10 * (evaluation.stderr + unsampled):
+            unsampled, uncertain = alone, True
+        warning = _FEW_SAMPLES if uncertain else None
+        high = max(high, min(high + 2 * unsampled, value + most_missing))
+    material = float(np.hypot(evaluation.stderr, unsampled)) > target
+    return Inference(evaluation, (low, high), unsampled, warning if material else None, target)
 
 
 def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:
@@ -98,33 +100,33 @@ def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:
     return edge and measure.is_quantile and len(layout.inert) < int(np.count_nonzero(layout.probabilities))
 
 
-def _quantile_range(problem: Problem, assessment: Assessment) -> tuple[float, float]:
+def _quantile_range(evaluation: Evaluation) -> tuple[float, float]:
     """The quantiles at the level less and plus the 95% error of the probability beyond VaR (Woodruff).
 
     Unlike an interval from the scatter of the quantile itself, this holds where the distribution jumps.
     """
-    weights, level = assessment.solution.weights, problem.measure.focus
-    losses, masses = assessment.cells.mixture(weights)
-    replicates = [cells.mixture(weights) for cells in problem.sample.replicates()]
+    weights, level = evaluation.solution.weights, evaluation.sample.model.measure.focus
+    losses, masses = evaluation.cells.mixture(weights)
+    replicates = [cells.mixture(weights) for cells in evaluation.sample.replicates]
     ends = []
     for side in (-1, 1):
         # A step aside keeps an atom at VaR on one side in every replicate.
-        u = assessment.value + side * problem.sample.plan.grid.scale / 10
+        u = evaluation.value + side * evaluation.sample.tally.grid.scale / 10
         error = standard_error(np.array([p[x > u].sum() for x, p in replicates]))
         margin = float(stdtrit(REPLICATES - 1, 0.975) * error) + 1e-9 * (1 - level)
         ends.append(weighted_quantile(losses, masses, min(level + side * margin, 1)))
     return ends[0], ends[1]
 
 
-def _unseen(problem: Problem, assessment: Assessment, room: float) -> tuple[float, bool]:
+def _extrapolated_tail(evaluation: Evaluation, most_missing: float) -> tuple[float, bool]:
     """What the losses beyond the sample would add, and whether the sample is far from showing all of it.
 
     Both follow from how fast the value settles as more and more of the tail is let in.
     """
-    losses, masses = assessment.cells.mixture(assessment.solution.weights)
-    order, measure = np.argsort(losses), problem.measure
+    losses, masses = evaluation.cells.mixture(evaluation.solution.weights)
+    order, measure = np.argsort(losses), evaluation.sample.model.measure
     losses, masses = losses[order], masses[order]
-    rarest = min(1 / assessment.rows, float(np.median(masses[-8:])))
+    rarest = min(1 / evaluation.rows, float(np.median(masses[-8:])))
     falls: list[float] = []
     rest = carried = 0.0
     # A sample that falls short in its top few losses also suggests too small a rest, so look from further in.
@@ -138,9 +140,9 @@ def _unseen(problem: Problem, assessment: Assessment, room: float) -> tuple[floa
         if not carried and (nudge := 1e-3 * (cuts[-1] - cuts[0])):
             nudged = np.minimum(losses, cuts[-1]) + nudge * (losses > cuts[-1])
             carried = (measure.value(nudged, masses) - values[-1]) / nudge
-        if min(inner, outer) > 1e-12 * abs(assessment.value):
+        if min(inner, outer) > 1e-12 * abs(evaluation.value):
             falls.append(fall := min(outer / inner, 0.9))
             rest = max(rest, float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall)))
     endless = bool(min(falls, default=0) >= _SLOWEST or carried > _MOST_CARRIED)
-    rest = room / 2 if endless and room < np.inf else min(rest, room / 2)
-    return rest, endless or rest > assessment.sampling / 2
+    rest = most_missing / 2 if endless and most_missing < np.inf else min(rest, most_missing / 2)
+    return rest, endless or rest > evaluation.sampling / 2

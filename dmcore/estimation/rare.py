@@ -3,7 +3,6 @@
 import numpy as np
 
 from dmcore.base.arrays import Array
-from dmcore.interfaces.cells import Cells
 from dmcore.numerics import weighted_quantile
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
@@ -12,28 +11,28 @@ _FEWEST_EVENTS = 10
 _MOST_RISKS = 300  # trying each risk alone takes time quadratic in their number
 
 
-def mixture_rows(sample: Sample, cells: Cells, weights: Array) -> float:
+def mixture_rows(sample: Sample, weights: Array) -> float:
     """The size of a plain sample of the mixture that would give no cell more rows than it has."""
-    shares = cells.shares(weights)
-    return float((sample.sizes[shares > 0] * REPLICATES / shares[shares > 0]).min())
+    shares = sample.cells.shares(weights)
+    return float((sample.plan.sizes[shares > 0] * REPLICATES / shares[shares > 0]).min())
 
 
-def unreached(sample: Sample, cells: Cells, weights: Array) -> tuple[float, float]:
+def unreached(sample: Sample, weights: Array) -> tuple[float, float]:
     """How far the value may lie below and above its estimate, if hardly a draw exceeds an atom at VaR.
 
     A remote layer is such a case. An event that n draws miss has a probability up to 3 / n.
     """
-    model, rows = sample.plan.source.model, mixture_rows(sample, cells, weights)
+    model, cells, rows = sample.model, sample.cells, mixture_rows(sample, weights)
     measure, (losses, masses) = model.measure, cells.mixture(weights)
     var = weighted_quantile(losses, masses, measure.focus)
-    beyond = masses[losses > var + 1e-9 * sample.plan.grid.scale].sum()
+    beyond = masses[losses > var + 1e-9 * sample.tally.grid.scale].sum()
     if measure.is_quantile or beyond * rows >= _FEWEST_EVENTS or beyond > (1 - measure.focus) / 2:
         return 0.0, 0.0
-    control = sample.plan.control
+    control = sample.tally.control
     # With VaR at the least that the terms can add up to, the excess over it is the control itself.
     if control is not None and control.aggregation is model.aggregation:
         least, threshold = control.law.quantile(np.array([1e-12, control.level]))
-        if max(threshold, var) <= least + 1e-9 * sample.plan.grid.scale:
+        if max(threshold, var) <= least + 1e-9 * sample.tally.grid.scale:
             return 0.0, 0.0
     far = np.array([max(1e-3 / rows, 1e-15)])
     top = model.aggregation.total(np.column_stack([marginal.isf(far) for marginal in model.marginals]))
@@ -43,10 +42,9 @@ def unreached(sample: Sample, cells: Cells, weights: Array) -> tuple[float, floa
     return max(correction, 0.0), max(raised - measure.value(losses, masses), 0.0)
 
 
-def lone_tails(sample: Sample, rows: float) -> float:
+def single_risk_tails(sample: Sample, rows: float) -> float:
     """What single risks add beyond their sampled range, where no control variate accounts for that."""
-    source = sample.plan.source
-    model = source.model
+    model = sample.model
     if (
         model.aggregation.control(model.dim) is not None
         or not model.measure.tail_slope

@@ -12,7 +12,7 @@ from typing import Any
 
 from dmcore.base.errors import DmriskError, InputError, brief
 from dmcore.plugins.component import Component
-from dmcore.simulation.executor import Shared, Summary, Task, in_order, tuned
+from dmcore.simulation.executor import Shared, Summary, Task, in_order, numerical_work
 
 _PATIENCE = 5  # seconds without a scheduler, or without any worker
 
@@ -146,7 +146,7 @@ def work(job: bytes, task: bytes, *components: bytes) -> Any:
             return _unpacked(components[position])
 
     function, shared = _unpacked(job)
-    with tuned():
+    with numerical_work():
         return function(shared, Unpacker(io.BytesIO(task)).load())
 
 

@@ -14,7 +14,7 @@ from dmcore.numerics import expit, logit
 if TYPE_CHECKING:
     from dmcore.model.model import Model
 
-_RUNGS = 6
+_CHOICES = 6  # of the thresholds' level; the variance changes slowly between neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Control:
         return float(self.aggregation.total(self.thresholds[None, :])[0])
 
 
-def ladder(model: "Model", u: float, rarest: float) -> list[Control]:
+def control_variates(model: "Model", u: float, rarest: float) -> list[Control]:
     """Controls to choose from: thresholds that add up to u, then higher ones up to survival level `rarest`.
 
     The first is exact for comonotone risks. Weakly dependent ones pass their thresholds alone far more
@@ -66,5 +66,5 @@ def ladder(model: "Model", u: float, rarest: float) -> list[Control]:
     after = int(np.clip(np.searchsorted(totals, u, side="right"), 1, len(z) - 1))
     lowest = float(np.interp(u, totals[after - 1 : after + 1], z[after - 1 : after + 1]))
     highest = -float(logit(np.array(rarest)))
-    levels = expit(np.linspace(lowest, highest, _RUNGS if highest > lowest else 1))
+    levels = expit(np.linspace(lowest, highest, _CHOICES if highest > lowest else 1))
     return [Control(aggregation, law, float(q), t) for q, t in zip(levels, thresholds(levels), strict=True)]

@@ -74,7 +74,7 @@ _users = 0
 
 
 @contextmanager
-def tuned() -> Iterator[None]:
+def numerical_work() -> Iterator[None]:
     """One BLAS thread for each of ours: more would fight for the cores and could change the rounding.
 
     The setting belongs to the process, so of runs that overlap the first sets it and the last restores it.

@@ -57,6 +57,10 @@ class Layout:
         index = [[number(region, copula) for copula in dependence.candidates.values()] for region in regions]
         return cls(np.array(dependence.probabilities), tuple(numbers), np.array(index), inert)
 
+    def costs(self, dim: int) -> Array:
+        """The work of one row in each cell, in draws of one risk from a Gaussian copula."""
+        return np.array([dim * cell.copula.cost(dim) + 1 for cell in self.cells])
+
     @property
     def regions(self) -> Indices:
         """The region of each cell; an undistorted one counts as the centre."""

@@ -1,4 +1,4 @@
-"""A small separate sample that places the loss grid, and chooses the control variate and the stretch."""
+"""A small separate sample that places the loss grid, and chooses the control variate and the tail shift."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,60 +6,77 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmcore.base.arrays import Array
+from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.cells import Cells
 from dmcore.numerics import weighted_quantile
-from dmcore.simulation.control import Control, ladder
+from dmcore.simulation.control import Control, control_variates
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
-from dmcore.simulation.sample import Plan
+from dmcore.simulation.loss_grid import LossGrid
+from dmcore.simulation.plan import Plan
+from dmcore.simulation.sample import LossTally, Sample
 from dmcore.simulation.source import PILOT, Block, Source
-from dmcore.simulation.tail_shift import ratio
-from dmcore.simulation.tally import LossGrid
+from dmcore.simulation.tail_shift import likelihood_ratio
 from dmcore.simulation.tasks import Task, tasks
 
-_MOST_VALUES = 2**22
-_FEWEST_EVENTS = 16
+_MOST_VALUES = 2**22  # the pilot keeps every loss, so this bounds its memory
+_FEWEST_EVENTS = 16  # a threshold that is passed more rarely looks free here, and then skews the replicates
 _LIGHT = 4  # a mean excess, in units of the grid, up to which the pilot can judge a plain sample
-_WORTHWHILE = 1.4  # the least factor by which a stretch must cut the pilot's standard deviation
+_WORTHWHILE = 1.4  # the least factor by which a shift must cut the pilot's standard deviation
+_CONTROL_MARGIN = 1.1  # a higher control has the larger worst case, so it must win by this factor
+_DEPTHS = (0.6, 0.9, 1.2)  # of the shifts that are tried, in units of -log(1 - level)
+_NEGLIGIBLE = 1e-7  # a standard deviation, in units of the grid, below which choices are equal
 
 
-def pilot(source: Source, layout: Layout, size: int, bins: int, executor: Executor) -> tuple[Plan, float]:
-    """The plan that leaves the least variance at the worst case, and the variance ratio of its stretch."""
+def pilot(source: Source, layout: Layout, size: int, bins: int, executor: Executor) -> tuple[Sample, float]:
+    """The empty sample that promises the least variance at the worst case, and its shift's variance ratio."""
     size = min(size, 1 << int(np.log2(_MOST_VALUES / len(layout.cells))))
     cells, measure = _cells(source, layout, size, executor), source.model.measure
-    weights = cells.uniform()
-    if weights.size:
-        u = weighted_quantile(*cells.mixture(weights), measure.focus)
-        weights = cells.vertex(cells.stop_loss(u)[cells.index].argmax(axis=1))
-    grid = _grid(*cells.mixture(weights), measure.focus, bins)
+    weights = _rough_worst_case(cells, measure.focus)
+    grid = LossGrid.around(*cells.mixture(weights), measure.focus, bins)
+    trial = _Trial(source, _controls(source, grid, size), _strengths(measure), grid)
+    spreads = _spreads(trial, layout, size, cells.shares(weights), executor) + _NEGLIGIBLE
+    shift, control = _least_spread(spreads)
+    plan = Plan.empty(source.shifted(trial.strengths[shift]), layout)
+    tally = LossTally(source.model.aggregation, grid, trial.controls[control])
+    return Sample.empty(plan, tally), float(spreads[0].min() / spreads[shift].min()) ** 2
 
-    controls = _controls(source, grid, size)
-    strengths = [0.0]
-    # A stretch thins out the body of the distribution, so it is for measures of the tail alone.
+
+def _rough_worst_case(cells: Cells, level: float) -> Array:
+    """Each region's candidate with the largest stop-loss value beyond the VaR of equal weights."""
+    weights = cells.uniform()
+    if not weights.size:
+        return weights
+    var = weighted_quantile(*cells.mixture(weights), level)
+    return cells.vertex(cells.stop_loss(var)[cells.index].argmax(axis=1))
+
+
+def _strengths(measure: RiskMeasure) -> list[float]:
+    """A shift thins out the body of the distribution, so it is for measures of the tail alone."""
     if measure.focus > 0.5 and measure.ignores(0, measure.focus / 2, same_mean=False):
-        strengths += [-share * np.log1p(-measure.focus) for share in (0.6, 0.9, 1.2)]
-    trial = _Trial(source, controls, strengths, grid)
-    spreads = _spreads(trial, layout, size, cells.shares(weights), executor) + 1e-7
+        return [0.0, *(-depth * np.log1p(-measure.focus) for depth in _DEPTHS)]
+    return [0.0]
+
+
+def _least_spread(spreads: Array) -> tuple[int, int]:
+    """The shift and the control to use. The plainer choice stays unless another is clearly better."""
     best = int(spreads.min(axis=1).argmin())
-    chosen = best if _WORTHWHILE * spreads[best].min() < spreads[0].min() else 0
-    # A higher control has the larger worst case, which a pilot may not see: it must earn its place.
-    control = controls[int(np.argmax(spreads[chosen] <= 1.1 * spreads[chosen].min()))]
-    gain = float(spreads[0].min() / spreads[chosen].min()) ** 2
-    return Plan(source.stretched(strengths[chosen]), grid, control), gain
+    shift = best if _WORTHWHILE * spreads[best].min() < spreads[0].min() else 0
+    return shift, int(np.argmax(spreads[shift] <= _CONTROL_MARGIN * spreads[shift].min()))
 
 
 def _controls(source: Source, grid: LossGrid, size: int) -> Sequence[Control | None]:
     """The controls worth trying; None stands for going without."""
-    # A threshold that is rarely passed looks free in the pilot, and then skews the replicates.
-    rungs = ladder(source.model, grid.center, rarest=_FEWEST_EVENTS / size / np.sqrt(source.model.dim))
-    if not rungs:
+    dim = source.model.dim
+    controls = control_variates(source.model, grid.center, rarest=_FEWEST_EVENTS / size / np.sqrt(dim))
+    if not controls:
         return [None]
+    highest = controls[-1]
+    mean_excess = highest.mean / (1 - highest.level) / dim
     # The risks' own spread is the measure where they hedge each other, and their sum has none.
-    top, dim = rungs[-1], source.model.dim
-    spread = float(np.ptp(top.law.quantile(np.array([0.1, 0.9])))) / dim
-    light = top.mean / (1 - top.level) / dim < max(_LIGHT * grid.scale, spread / 4)
-    return [*rungs, None] if light else rungs
+    spread = float(np.ptp(highest.law.quantile(np.array([0.1, 0.9])))) / dim
+    return [*controls, None] if mean_excess < max(_LIGHT * grid.scale, spread / _LIGHT) else controls
 
 
 def _cells(source: Source, layout: Layout, size: int, executor: Executor) -> Cells:
@@ -71,24 +88,11 @@ def _cells(source: Source, layout: Layout, size: int, executor: Executor) -> Cel
     return Cells(layout.probabilities, layout.index, losses, masses, np.zeros(len(sizes)))
 
 
-def _grid(losses: Array, masses: Array, level: float, bins: int) -> LossGrid:
-    order = np.argsort(losses)
-    losses, masses, step = losses[order], masses[order], min(level, 1 - level) / 2
-    low, center, high = (weighted_quantile(losses, masses, level + k * step) for k in (-1, 0, 1))
-    spread = high - low
-    # An atom can hold all three quantiles, or the whole sample.
-    if spread <= 1e-9 * abs(center):
-        distances = np.abs(losses - center)
-        rest = distances[distances > 1e-9 * abs(center)]
-        spread = float(np.median(rest)) if len(rest) else abs(center)
-    return LossGrid(center, spread / 4 or 1.0, bins)
-
-
 def _draws(source: Source, task: Task) -> Iterator[tuple[int, Block, Array, Array, Array]]:
     for block in task.blocks:
-        for slot, (x, ratios) in enumerate(source.draw(task.copula, task.regions, block)):
-            total = checked_total(source.model.aggregation, x)
-            yield slot, block, x, total, np.ones(len(x)) if ratios is None else ratios
+        for slot, draws in enumerate(source.draw(task.copula, task.regions, block)):
+            total = checked_total(source.model.aggregation, draws.risks)
+            yield slot, block, draws.risks, total, draws.weighted(np.ones(len(total)))
 
 
 def _losses(source: Source, task: Task) -> Array:
@@ -108,7 +112,7 @@ class _Trial:
 
 
 def _spreads(trial: _Trial, layout: Layout, size: int, shares: Array, executor: Executor) -> Array:
-    """The standard deviation that each stretch and control would leave, (strengths, controls)."""
+    """The standard deviation that each shift and control would leave, (strengths, controls)."""
     moments = np.zeros((len(shares), 1 + len(trial.strengths), len(trial.controls)))
     if len(trial.strengths) * len(trial.controls) > 1:
         sizes = size * (shares > 0)
@@ -118,7 +122,7 @@ def _spreads(trial: _Trial, layout: Layout, size: int, shares: Array, executor: 
 
 
 def _moments(trial: _Trial, task: Task) -> Array:
-    """The sum of what each control leaves, then its sum of squares as if under each stretch."""
+    """The sum of what each control leaves, then its sum of squares as if under each shift."""
     sums = np.zeros((len(task.cells), 1 + len(trial.strengths), len(trial.controls)))
     for slot, block, x, total, ratios in _draws(trial.source, task):
         excess = np.maximum(total - trial.grid.center, 0)
@@ -131,5 +135,7 @@ def _moments(trial: _Trial, task: Task) -> Array:
         if first is None:
             sums[slot, 1:] += (left**2).sum(axis=1)
         else:
-            sums[slot, 1:] += np.array([ratio(first, strength) for strength in trial.strengths]) @ (left**2).T
+            sums[slot, 1:] += (
+                np.array([likelihood_ratio(first, strength) for strength in trial.strengths]) @ (left**2).T
+            )
     return sums

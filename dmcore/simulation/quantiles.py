@@ -1,6 +1,7 @@
 """Tables of v -> F_k^-1(D_ik^-1(v)) on an even logit grid."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,6 +60,14 @@ class QuantileTable:
         if np.shape(u) != v.shape or not ((u >= 0) & (u <= 1)).all():
             raise self._distortion.fault("has an inverse that is NaN, of a wrong shape or outside [0, 1]")
         return open_unit(u)
+
+
+@lru_cache(maxsize=64)
+def shared_table(
+    marginals: tuple[Marginal, ...], distortion: Distortion | None, region: int
+) -> QuantileTable:
+    """The table for callers that come back for it often and have nowhere to keep it."""
+    return QuantileTable(marginals, distortion, region)
 
 
 def _fit(marginal: Marginal, u: Array, v: Array) -> tuple[Array, float]:

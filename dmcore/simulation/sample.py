@@ -1,99 +1,125 @@
-"""The growing sample of a problem, in independent replicates."""
+"""The loss in every cell, tallied in independent replicates."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from dmcore.base.arrays import Array, Indices
+from dmcore.interfaces import Aggregation
 from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.cells import Cells
+from dmcore.model.model import Model
 from dmcore.simulation.control import Control
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
-from dmcore.simulation.source import REPLICATES, Source
-from dmcore.simulation.tally import LossGrid
-from dmcore.simulation.tasks import Task, tasks
+from dmcore.simulation.loss_grid import LossGrid
+from dmcore.simulation.plan import Advance, Plan
+from dmcore.simulation.source import REPLICATES, Draws
 
 
 @dataclass(frozen=True)
-class Plan:
-    """All that a worker needs to run any task."""
+class LossTally:
+    """The tally of the aggregate loss, and of the control variate if there is one."""
 
-    source: Source
+    aggregation: Aggregation
     grid: LossGrid
     control: Control | None
 
+    def __call__(self, draws: Draws) -> tuple[Array, Array, Array]:
+        """The grid's sums (replicates, 3, bins), the control's sum, and the sum of the squared ratios."""
+        losses = checked_total(self.aggregation, draws.risks)
+        binned = self.grid.tally(losses, draws.ratios, draws.replicates).swapaxes(0, 1)
+        controls = draws.sums(self.control(draws.risks)) if self.control else np.zeros(draws.replicates)
+        rows = np.full(draws.replicates, float(draws.size))
+        return binned, controls, rows if draws.ratios is None else draws.sums(draws.ratios)
 
-def summarise(plan: Plan, task: Task) -> tuple[Array, Array]:
-    """Tallies (3, cells, replicates, bins), and sums of the control and of squared ratios (2, cells, ...)."""
-    first, last = task.blocks[0].replicates.start, task.blocks[-1].replicates.stop
-    tallies = np.zeros((3, len(task.cells), last - first, plan.grid.bins))
-    sums = np.zeros((2, len(task.cells), last - first))
-    for block in task.blocks:
-        count, part = (
-            len(block.replicates),
-            slice(block.replicates.start - first, block.replicates.stop - first),
-        )
-        for slot, (x, ratios) in enumerate(plan.source.draw(task.copula, task.regions, block)):
-            tallies[:, slot, part] += plan.grid.tally(
-                checked_total(plan.source.model.aggregation, x), ratios, count
-            )
-            if plan.control is not None:
-                control = plan.control(x) if ratios is None else plan.control(x) * ratios
-                sums[0, slot, part] += control.reshape(count, -1).sum(axis=1)
-            sums[1, slot, part] += (
-                block.size if ratios is None else (ratios**2).reshape(count, -1).sum(axis=1)
-            )
-    return tallies, sums
+    @property
+    def control_mean(self) -> float:
+        """The exact mean of the control variate; 0 without one."""
+        return self.control.mean if self.control else 0.0
 
 
+@dataclass(frozen=True, eq=False)
 class Sample:
-    """Tallies for every cell and replicate. `sizes` counts each cell's rows in one replicate."""
+    """A plan with the sums of its losses. It never changes: `extended` gives a larger one."""
 
-    def __init__(self, plan: Plan, layout: Layout, executor: Executor) -> None:
-        self.plan, self.layout, self.executor = plan, layout, executor
-        self.sizes: Indices = np.zeros(len(layout.cells), dtype=np.intp)
-        self._tallies = np.zeros((3, len(layout.cells), REPLICATES, plan.grid.bins))
-        self._sums = np.zeros((2, len(layout.cells), REPLICATES))
-        self._control_mean = plan.control.mean if plan.control else 0.0
+    plan: Plan
+    tally: LossTally
+    binned: tuple[Array, ...]  # for each cell, (replicates, 3, bins)
+    controls: Array  # (cells, replicates)
+    squared_ratios: Array  # (cells, replicates)
+
+    @classmethod
+    def empty(cls, plan: Plan, tally: LossTally) -> Self:
+        """The sample of a plan with no rows."""
+        count, nothing = len(plan.sizes), np.zeros((REPLICATES, 3, tally.grid.bins))
+        return cls(plan, tally, (nothing,) * count, *np.zeros((2, count, REPLICATES)))
+
+    @property
+    def model(self) -> Model:
+        """The model that is sampled."""
+        return self.plan.source.model
+
+    @property
+    def layout(self) -> Layout:
+        """Its cells."""
+        return self.plan.layout
 
     @property
     def rows(self) -> int:
         """The rows drawn in all cells together."""
-        return int(self.sizes.sum()) * REPLICATES
+        return self.plan.rows
 
     @property
     def effective_rows(self) -> float:
         """Kish's effective sample size, summed over the cells; `rows` unless draws are weighted."""
-        return float((self._tallies[0].sum(axis=(1, 2)) ** 2 / self._sums[1].sum(axis=1)).sum())
+        masses = np.array([cell[:, 0].ravel().sum() for cell in self.binned])
+        return float((masses**2 / self.squared_ratios.sum(axis=1)).sum())
 
-    def extend(self, sizes: Indices, advanced: Callable[[int], None]) -> None:
-        """Draw until the cells have these sizes, telling `advanced` the rows that each task adds."""
-        work = tasks(self.plan.source, self.layout, self.sizes, sizes, range(REPLICATES))
-        for task, (tallies, sums) in self.executor.map(summarise, self.plan, work):
-            part = slice(task.blocks[0].replicates.start, task.blocks[-1].replicates.stop)
-            self._tallies[:, task.cells, part] += tallies
-            self._sums[:, task.cells, part] += sums
-            advanced(task.rows * len(task.cells))
-        self.sizes = np.maximum(self.sizes, sizes)
+    def extended(self, sizes: Indices, executor: Executor, advance: Advance | None = None) -> Self:
+        """This sample with further rows, up to these sizes. Cells that do not grow share their sums."""
+        done, plan = self.plan.sizes, self.plan.resized(np.maximum(self.plan.sizes, sizes))
+        binned = [
+            cell.copy() if grows else cell for cell, grows in zip(self.binned, sizes > done, strict=True)
+        ]
+        controls, squared_ratios = self.controls.copy(), self.squared_ratios.copy()
+        for task, (in_bins, of_control, of_ratios) in plan.replay(self.tally, executor, done, advance):
+            for cell, sums in zip(task.cells, in_bins, strict=True):
+                binned[cell][task.replicates] += sums
+            controls[task.cells, task.replicates] += of_control
+            squared_ratios[task.cells, task.replicates] += of_ratios
+        return replace(
+            self, plan=plan, binned=tuple(binned), controls=controls, squared_ratios=squared_ratios
+        )
 
-    def pooled(self, *, spread: bool = False) -> Cells:
+    @cached_property
+    def cells(self) -> Cells:
         """The cells of all replicates together."""
-        sizes = self.sizes * float(REPLICATES)
-        return self._cells(self._tallies.sum(axis=2), self._sums[0].sum(axis=1), sizes, spread)
+        return self._pooled(spread=False)
 
+    @cached_property
     def replicates(self) -> list[Cells]:
         """The cells of each replicate."""
-        sizes = self.sizes.astype(float)
+        sizes = self.plan.sizes.astype(float)
         return [
-            self._cells(self._tallies[:, :, r], self._sums[0, :, r], sizes, False) for r in range(REPLICATES)
+            self._cells([cell[r] for cell in self.binned], self.controls[:, r], sizes)
+            for r in range(REPLICATES)
         ]
 
-    def _cells(self, tallies: Array, controls: Array, sizes: Array, spread: bool) -> Cells:
-        losses, masses = self.plan.grid.points(tallies, sizes, spread=spread)
+    def spread_cells(self) -> Cells:
+        """As `cells`, but each bin keeps its variance too. The difference shows the grid's error."""
+        return self._pooled(spread=True)
+
+    def _pooled(self, *, spread: bool) -> Cells:
+        binned = [cell.sum(axis=0) for cell in self.binned]
+        return self._cells(binned, self.controls.sum(axis=1), self.plan.sizes * float(REPLICATES), spread)
+
+    def _cells(self, binned: list[Array], controls: Array, sizes: Array, spread: bool = False) -> Cells:
+        losses, masses = self.tally.grid.points(np.stack(binned, axis=1), sizes, spread=spread)
         # An empty bin repeats its cell's commonest loss, so that it never widens a range or overflows.
         commonest = np.take_along_axis(losses, masses.argmax(axis=1)[:, None], axis=1)
         losses = np.where(masses > 0, losses, commonest)
-        corrections = self._control_mean - controls / sizes
+        corrections = self.tally.control_mean - controls / sizes
         return Cells(self.layout.probabilities, self.layout.index, losses, masses, corrections)

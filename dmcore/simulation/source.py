@@ -1,6 +1,6 @@
 """Draws the risks of a block of rows, the same in any thread or process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +10,13 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.interfaces import Copula
-from dmcore.interfaces.copula import checked_points
+from dmcore.interfaces.copula import checked_points, probe_margins
 from dmcore.interfaces.marginal import checked_quantile
+from dmcore.plugins.registry import registry
 from dmcore.simulation.layout import UNDISTORTED, Cell
 from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol
-from dmcore.simulation.tail_shift import stretch
+from dmcore.simulation.tail_shift import shift_to_tail
 
 if TYPE_CHECKING:
     from dmcore.model.model import Model
@@ -43,7 +44,7 @@ class Block:
 
 
 def blocks(replicates: range, start: int, stop: int, rows: int) -> Iterator[Block]:
-    """Cover a stretch of each replicate with aligned blocks of at most `rows` rows, a power of two."""
+    """Cover some rows of each replicate with aligned blocks of at most `rows` rows, a power of two."""
     while start < stop:
         size = min(rows, start & -start or rows, stop - start)
         together = rows >> (size - 1).bit_length()
@@ -52,23 +53,53 @@ def blocks(replicates: range, start: int, stop: int, rows: int) -> Iterator[Bloc
         start += size
 
 
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Rows of one cell, replicate after replicate: all that a tally sees."""
+
+    region: int
+    risks: Array  # (rows, dim)
+    ratios: Array | None  # each row's likelihood ratio, if the rows are weighted
+    points: Array | None  # the copula's points (rows, dim), unless the model's sampler drew the risks
+    replicates: int
+
+    @property
+    def size(self) -> int:
+        """The rows in one replicate."""
+        return len(self.risks) // self.replicates
+
+    def weighted(self, values: Array) -> Array:
+        """Values (..., rows) times their likelihood ratios."""
+        return values if self.ratios is None else values * self.ratios
+
+    def sums(self, values: Array) -> Array:
+        """The weighted sums of values (..., rows) in each replicate, (replicates, ...)."""
+        sums = self.weighted(values).reshape(*values.shape[:-1], self.replicates, -1).sum(axis=-1)
+        return np.moveaxis(sums, -1, 0)
+
+
 class Source:
     """A model's tables and random numbers. Every copula gets the same ones, so differences are sharp."""
 
     def __init__(self, model: "Model", seed: int) -> None:
         self.model, self.seed = model, seed
         self.tables: dict[int, QuantileTable] = {}
+        self._probed: set[Copula] = set()
         self._dimensions = 0
         self._strength = 0.0
 
-    def stretched(self, strength: float) -> Self:
-        """This source with its first Sobol coordinate stretched, so that its draws have likelihood ratios."""
+    def shifted(self, strength: float) -> Self:
+        """This source with its first Sobol coordinate shifted to the tail, so that its draws are weighted."""
         other = copy(self)
         other._strength = strength
         return other
 
     def prepare(self, cells: Sequence[Cell]) -> None:
         """Build what these cells need. Afterwards `draw` changes nothing, and is safe on threads."""
+        for copula in dict.fromkeys(cell.copula for cell in cells):
+            if copula not in self._probed and not registry().bundled(type(copula)):
+                probe_margins(copula, self.model.dim)
+                self._probed.add(copula)
         for region in sorted({cell.region for cell in cells} - self.tables.keys()):
             distortion = None if region == UNDISTORTED else self.model.dependence.distortion
             self.tables[region] = QuantileTable(self.model.marginals, distortion, region)
@@ -91,21 +122,22 @@ class Source:
         rows = _BLOCK_VALUES / (dim + 2) / max(1, copula.cost(dim) / 2)
         return 1 << int(np.log2(max(rows, 128)))
 
-    def draw(
-        self, copula: Copula, regions: Sequence[int], block: Block
-    ) -> Iterator[tuple[Array, Array | None]]:
-        """For each region in turn, the risks (rows, dim) and their likelihood ratios, if there are any."""
-        if self.model.sampler is not None and regions[0] != UNDISTORTED:
-            yield from (self._importance(copula, region, block) for region in regions)
-            return
-        points, ratios = self._points(copula, block)
-        v = np.ascontiguousarray(points.T)
-        piece, position = locate(v)
-        for region in regions:
-            yield self.tables[region](v, piece, position).T, ratios
+    def draw(self, copula: Copula, regions: Sequence[int], block: Block) -> Iterator[Draws]:
+        """The rows of a block, for each region in turn."""
+        if self._uses_sampler(regions):
+            return (self._importance(copula, r, block.size, self._generators(block)) for r in regions)
+        return self._through_tables(*self._points(copula, block), regions, len(block.replicates))
+
+    def draw_fresh(self, copula: Copula, regions: Sequence[int], size: int, seed: int) -> Iterator[Draws]:
+        """Independent rows from this seed, for each region in turn."""
+        if self._uses_sampler(regions):
+            return (self._importance(copula, r, size, [np.random.default_rng(seed)]) for r in regions)
+        return self._through_tables(
+            self._sampled(copula, size, [np.random.default_rng(seed)]), None, regions, 1
+        )
 
     def first_coordinate(self, copula: Copula, block: Block) -> Array | None:
-        """The uniforms that a stretch would move; None where the copula does not use Sobol points."""
+        """The uniforms that a tail shift would move; None where the copula does not use Sobol points."""
         if self.model.sampler is not None or not self._uniforms(copula):
             return None
         return self._sobol.points(1, block.replicates, block.start, block.size)[0]
@@ -121,21 +153,39 @@ class Source:
             w = self._sobol.points(needed, block.replicates, block.start, block.size)
             ratios = None
             if self._strength:
-                w[0], ratios = stretch(w[0], self._strength)
+                w[0], ratios = shift_to_tail(w[0], self._strength)
             return checked_points(copula, copula.from_uniforms(w.T, dim), block.rows, dim), ratios
-        parts = (copula.sample(block.size, dim, rng) for rng in self._generators(block))
-        return np.concatenate([checked_points(copula, part, block.size, dim) for part in parts]), None
+        return self._sampled(copula, block.size, self._generators(block)), None
 
-    def _importance(self, copula: Copula, region: int, block: Block) -> tuple[Array, Array]:
+    def _sampled(self, copula: Copula, size: int, generators: Iterable[np.random.Generator]) -> Array:
+        dim = self.model.dim
+        return np.concatenate(
+            [checked_points(copula, copula.sample(size, dim, g), size, dim) for g in generators]
+        )
+
+    def _through_tables(
+        self, points: Array, ratios: Array | None, regions: Sequence[int], replicates: int
+    ) -> Iterator[Draws]:
+        v = np.ascontiguousarray(points.T)
+        located = locate(v)
+        for region in regions:
+            yield Draws(region, self.tables[region](v, *located).T, ratios, v.T, replicates)
+
+    def _uses_sampler(self, regions: Sequence[int]) -> bool:
+        return self.model.sampler is not None and regions[0] != UNDISTORTED
+
+    def _importance(
+        self, copula: Copula, region: int, size: int, generators: Iterable[np.random.Generator]
+    ) -> Draws:
         sampler = self.model.sampler
         assert sampler is not None
-        parts = [sampler.draw(self.model, region, copula, block.size, rng) for rng in self._generators(block)]
-        if any(np.shape(x) != (block.size, self.model.dim) or np.shape(r) != (block.size,) for x, r in parts):
+        parts = [sampler.draw(self.model, region, copula, size, rng) for rng in generators]
+        if any(np.shape(x) != (size, self.model.dim) or np.shape(r) != (size,) for x, r in parts):
             raise sampler.fault("returned a wrong shape")
         x, ratios = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         if not (np.isfinite(x).all() and np.isfinite(ratios).all() and (ratios >= 0).all()):
             raise sampler.fault("returned NaN, an infinite value or a negative ratio")
-        return x, ratios
+        return Draws(region, x, ratios, None, len(parts))
 
     def _generators(self, block: Block) -> Iterator[np.random.Generator]:
         for replicate in block.replicates:

@@ -10,7 +10,8 @@ from dmcore.interfaces import Copula
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import Block, Source, blocks
 
-_BLOCKS_IN_TASK = 2
+_BLOCKS_IN_TASK = 2  # halves the tallies that are sent back and added
+_SLOW = 16  # the cost of a copula from which one block is work enough
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Task:
     cells: list[int]
     regions: list[int]
     blocks: list[Block]
+
+    @property
+    def replicates(self) -> slice:
+        """The replicates that its blocks cover."""
+        return slice(self.blocks[0].replicates.start, self.blocks[-1].replicates.stop)
 
     @property
     def rows(self) -> int:
@@ -36,7 +42,7 @@ def tasks(source: Source, layout: Layout, have: Indices, want: Indices, replicat
             families[cell.copula].append(number)
     for copula, members in families.items():
         rows = source.block_rows(copula)
-        step = rows * (_BLOCKS_IN_TASK if copula.cost(source.model.dim) < 16 else 1)
+        step = rows * (_BLOCKS_IN_TASK if copula.cost(source.model.dim) < _SLOW else 1)
         for start, stop in pairwise(sorted({int(n) for n in (*have[members], *want[members])})):
             cells = [number for number in members if have[number] <= start and stop <= want[number]]
             regions = [layout.cells[number].region for number in cells]

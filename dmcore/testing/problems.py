@@ -10,11 +10,13 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
-from dmcore.estimation.problem import Context, Problem
+from dmcore.estimation.controller import Controller
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces import Aggregation, Copula
 from dmcore.interfaces.cells import Cells
 from dmcore.model.model import Model
 from dmcore.numerics import weighted_quantile
+from dmcore.simulation.context import Context
 from dmcore.simulation.options import Options
 
 RISKS = 2
@@ -70,7 +72,7 @@ class Known:
     def problem(self, seed: int, **changes: Any) -> Problem:
         """What the engine would give a solver."""
         options = Options(samples=2**13, seed=seed, workers=1)
-        return Problem(Context.local(self.model.replace(**changes), options))
+        return Problem(Controller.for_worst_case(Context.local(self.model.replace(**changes), options)))
 
 
 class _RareOrSteady(Aggregation):

@@ -21,7 +21,7 @@ from dmcore.base.errors import InputError, brief, suggest
 from dmcore.base.record import Record
 from dmcore.interfaces import KINDS
 from dmcore.plugins.component import Component
-from dmcore.simulation.executor import tuned
+from dmcore.simulation.executor import numerical_work
 from dmcore.testing.laws import Case, Law, Suite, Violation
 from dmcore.testing.parameters import Drawer, Overrides
 
@@ -104,7 +104,7 @@ def check(
         parameters = component.as_keywords()
     suite = import_module(f"{__package__}.{family.kind}s").suite
     # Only values are judged, so that the verdict does not depend on the caller's warning filters.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), tuned():
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), numerical_work():
         outcome = _Search(family, suite, parameters, effort).run()
     if isinstance(outcome, BrokenLaw):
         raise outcome

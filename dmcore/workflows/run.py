@@ -1,5 +1,6 @@
 """The main job: from a model to its result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from dmcore.analysis.bounds import check_bounds
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.base.files import PathLike
-from dmcore.estimation.growth import BUDGET, Schedule
-from dmcore.estimation.inference import Reading, on_block_edge, read
-from dmcore.estimation.problem import Context, Problem, open_context
+from dmcore.estimation.controller import Controller
+from dmcore.estimation.inference import Inference
+from dmcore.estimation.problem import Problem
 from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.marginal import checked_quantile
 from dmcore.interfaces.solver import Solution
@@ -25,10 +26,8 @@ from dmcore.numerics import weighted_quantile
 from dmcore.plugins.blame import blaming
 from dmcore.results.parts import Estimate, Round, Solving, Step
 from dmcore.results.result import Result
-from dmcore.simulation.layout import Layout
+from dmcore.simulation.context import open_context
 from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
-
-_WITHIN_REACH = 4  # times the tolerance; a hidden error falls more slowly than 1 / sqrt(samples)
 
 
 @blaming()
@@ -48,11 +47,19 @@ def run(
 ) -> Result:
     """The worst case of a model or model file.
 
-    Sampling goes on until the standard error is `rtol` (1e-3) times the value, or the budget is spent;
-    `max_samples` replaces the budget by a limit for each cell, and `samples` fixes each cell's size.
-    The numbers depend on `seed`, and never on `workers` or on `scheduler`, a Dask address or client.
-    `benchmarks` adds those and the best case, `allocate` each risk's contribution, and `bounds` the
-    extremes over all copulas. `progress` is called as the run advances.
+    Args:
+        model: A `Model`, or the path of a model file.
+        rtol: Sampling goes on until the standard error is this share of the value, or the budget is
+            spent; 1e-3 by default.
+        samples: The draws in each cell, in place of `rtol`.
+        max_samples: The most draws in a cell, in place of the budget.
+        seed: It fixes every number.
+        workers: Threads; one a core by default. They never change the numbers.
+        scheduler: A Dask address or client to run on. It never changes the numbers.
+        benchmarks: Add the values under independence and other plain copulas, and the best case.
+        allocate: Add each risk's contribution.
+        bounds: Add the extremes over all copulas.
+        progress: Called as the run advances, with an object that has `stage`, `done`, `planned` and `error`.
     """
     model = model if isinstance(model, Model) else Model.load(model)
     options = Options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
@@ -62,79 +69,61 @@ def run(
         check_bounds(model)
     with open_context(model, options, progress, scheduler) as context:
         comonotone = known_comonotone(model)
-        problem, worst = _worst_case(context, comonotone)
-        found = _findings(problem, worst)
-        found["benchmarks"] = compute_benchmarks(problem, worst, comonotone) if benchmarks else {}
+        controller = Controller.for_worst_case(context)
+        worst = controller.converge(partial(_solve, Problem(controller)), _ceiling(model, comonotone))
+        found = _findings(worst, controller.history, options)
+        found["benchmarks"] = compute_benchmarks(context, worst, comonotone) if benchmarks else {}
         if allocate:
-            found["allocation"] = allocation(problem, worst, found["regions"])
+            found["allocation"] = allocation(context, worst, found["regions"])
             found["notes"] += tie_notes(found["regions"])
         if bounds:
             found["bounds"] = compute_bounds(model, options.seed)
-        # This comes last, as it makes the sample grow.
         if benchmarks and found["regions"]:
-            found["best"] = best_case(problem)
+            found["best"] = best_case(context, worst.evaluation.sample)
         return Result(**found)
 
 
-def _worst_case(context: Context, comonotone: Estimate | None) -> tuple[Problem, Reading]:
-    model, options = context.source.model, context.options
-    layout = Layout.of(model)
-    # On a block's edge the sample creeps towards VaR too slowly for the whole budget to be of use.
-    full = BUDGET / 500 if on_block_edge(model.measure, layout) else BUDGET
-    problem, rtol, budget = Problem(context, layout, budget=full), options.tolerance, full
-    # So it may towards an unseen tail. A part of the budget shows whether the rest could reach it.
-    if problem.sample.plan.control is None and not model.measure.is_quantile and not options.samples:
-        budget = full / 50
-        problem.schedule = Schedule(context.source, layout, options, budget)
-    while True:
-        rows = problem.sample.rows
-        worst = read(problem, problem.assess(_solve(problem)), comonotone)
-        stuck = rtol < options.tolerance and problem.sample.rows == rows
-        if worst.converged or options.samples or worst.hidden > _WITHIN_REACH * worst.target:
-            return problem, worst
-        if budget == full:
-            if stuck or not worst.hidden or not worst.assessment.value:
-                return problem, worst
-            # The schedule knows only the error that replicates show. A hidden one asks for a tighter aim.
-            rtol = max(min(rtol, worst.assessment.stderr / abs(worst.assessment.value)) * 0.7, 1e-12)
-        budget = full
-        problem.schedule = Schedule(context.source, layout, options.replace(rtol=rtol), budget)
-
-
 def _solve(problem: Problem) -> Solution:
-    if problem.layout.index.size:
+    if problem.cells.index.size:
         return problem.model.chosen_solver.solve(problem)
     return problem.refine(lambda cells: Solution(cells.uniform()))
 
 
-def _findings(problem: Problem, worst: Reading) -> dict[str, Any]:
+def _ceiling(model: Model, comonotone: Estimate | None) -> float:
+    """No copula gives a convex measure of a sum of increasing terms more than the comonotone one."""
+    if comonotone is None or "convex" not in model.measure.laws:
+        return np.inf
+    return comonotone.value + 2 * comonotone.stderr
+
+
+def _findings(worst: Inference, history: list[tuple[int, float, float]], options: Options) -> dict[str, Any]:
     """The fields of a result that concern the worst case itself."""
-    model, options, assessment = problem.model, problem.context.options, worst.assessment
-    solution = assessment.solution
-    rounds = {rows: Round(samples=rows, value=value, stderr=error) for rows, value, error in problem.history}
-    rounds[problem.sample.rows] = Round(samples=problem.sample.rows, **worst.estimate.as_keywords())
+    evaluation, sample = worst.evaluation, worst.evaluation.sample
+    model, solution = sample.model, evaluation.solution
+    looks = [*history, (sample.rows, worst.value, worst.stderr)]
+    rounds = {rows: Round(samples=rows, value=value, stderr=error) for rows, value, error in looks}
     return {
         "measure": model.measure.label,
-        "value": assessment.value,
+        "value": worst.value,
         "stderr": worst.stderr,
         "interval": worst.interval,
         "converged": worst.converged,
-        "quantile": weighted_quantile(*assessment.cells.mixture(solution.weights), model.measure.focus),
-        "regions": findings.regions(problem, assessment),
+        "quantile": weighted_quantile(*evaluation.mixture, model.measure.focus),
+        "regions": findings.regions(evaluation, options.tolerance),
         "history": list(rounds.values()),
         "solver": Solving(
             name=model.chosen_solver.name,
-            certified=assessment.gap is not None,
-            gap=assessment.gap,
+            certified=evaluation.gap is not None,
+            gap=evaluation.gap,
             details=solution.details,
             trace=[Step(weights=weights, value=value) for weights, value in solution.trace],
         ),
-        "notes": findings.notes(problem, worst),
+        "notes": findings.notes(worst, options),
         "model": model.to_dict(),
         "seed": options.seed,
         "options": {k: v for k, v in options.to_dict().items() if k not in ("seed", "workers")},
-        "samples": problem.sample.rows,
-        "effective_samples": problem.sample.effective_rows if model.sampler else None,
+        "samples": sample.rows,
+        "effective_samples": sample.effective_rows if model.sampler else None,
         "versions": model.versions(),
     }
 
@@ -143,7 +132,14 @@ def _findings(problem: Problem, worst: Reading) -> dict[str, Any]:
 def sample(
     model: Model, size: float, *, weights: Any = None, seed: int | np.random.Generator = DEFAULT_SEED
 ) -> Array:
-    """Independent scenarios, (size, risks), under `weights` such as `result.weights`; equal by default."""
+    """Independent scenarios, (size, risks).
+
+    Args:
+        model: The model to draw from.
+        size: The number of scenarios.
+        weights: Each candidate's weight, one row a region, such as `result.weights`; equal by default.
+        seed: A number, or a generator to draw from.
+    """
     size = int(size) if isinstance(size, float) and size.is_integer() else size
     if not isinstance(size, int | np.integer) or not 1 <= size * model.dim <= 2**30:
         raise InputError(

@@ -242,6 +242,6 @@ def test_a_wrong_signature_names_the_plugin():
 
 
 def test_a_solver_is_not_blamed_for_the_engine(monkeypatch):
-    monkeypatch.setattr("dmcore.estimation.growth.Schedule.after", lambda *_: 1 / 0)
+    monkeypatch.setattr("dmcore.estimation.controller.Controller._next_sizes", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         _run_with(solver, "notes", _fixed([]))

@@ -5,13 +5,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dmcore import Distortion, Marginal
+from dmcore.estimation.controller import Controller
 from dmcore.numerics import expit
+from dmcore.simulation.context import Context
 from dmcore.simulation.layout import Layout
+from dmcore.simulation.loss_grid import LossGrid
+from dmcore.simulation.options import Options
 from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol, directions
 from dmcore.simulation.source import Source
-from dmcore.simulation.tail_shift import stretch
-from dmcore.simulation.tally import LossGrid
+from dmcore.simulation.tail_shift import shift_to_tail
 from dmcore.simulation.tasks import tasks
 from support import example
 
@@ -22,7 +25,7 @@ def test_direction_numbers_are_those_of_scipy():
     assert np.array_equal(directions(300)[:, :12] / 2.0**52, points[2 ** np.arange(1, 13) - 1].T)
 
 
-def test_scrambled_points_form_a_net_in_any_stretch():
+def test_scrambled_points_form_a_net_in_any_block():
     sobol = Sobol(5, 3, np.random.SeedSequence(1))
     whole = sobol.points(5, range(1, 2), 0, 4096)
     assert np.array_equal(sobol.points(5, range(1, 2), 1024, 700), whole[:, 1024:1724])
@@ -79,7 +82,30 @@ def test_tasks_cover_each_wanted_row_once(pairs):
 
 
 @pytest.mark.parametrize("strength", [0.5, 4, 20])
-def test_a_stretch_is_unbiased_and_defensive(strength):
-    w, ratios = stretch((np.arange(200_000) + 0.5) / 200_000, strength)
+def test_a_tail_shift_is_unbiased_and_defensive(strength):
+    w, ratios = shift_to_tail((np.arange(200_000) + 0.5) / 200_000, strength)
     assert [(ratios * w**k).mean() for k in (0, 1, 50)] == pytest.approx([1, 1 / 2, 1 / 51], rel=1e-6)
     assert ratios.max() <= 2 and w.mean() > 0.5
+
+
+def test_a_plan_replays_the_same_draws_for_another_tally():
+    context = Context.local(example("inverse-gaussian"), Options(samples=4096))
+    sample = Controller.for_worst_case(context).sample
+    weights = sample.cells.uniform()
+
+    def each_risk(draws):
+        return (draws.sums(draws.risks.T),)
+
+    (means,) = sample.plan.mixture_sums(each_risk, context.executor, sample.cells.shares(weights))
+    grid, shares = sample.tally.grid, sample.cells.shares(weights) / sample.plan.sizes
+    totals = [(grid.center * cell[:, 0] + grid.scale * cell[:, 1]).sum(axis=1) for cell in sample.binned]
+    assert means.sum(axis=1) == pytest.approx(shares @ totals, rel=1e-12)
+    assert means.mean(axis=0) == pytest.approx([m.expectation() for m in sample.model.marginals], rel=5e-3)
+
+
+def test_a_larger_sample_leaves_the_smaller_as_it_was():
+    context = Context.local(example("inverse-gaussian"), Options(samples=1024))
+    small = Controller.for_worst_case(context).sample
+    before = np.copy(small.binned), small.controls.copy()
+    assert small.extended(2 * small.plan.sizes, context.executor).rows == 2 * small.rows
+    assert np.array_equal(small.binned, before[0]) and np.array_equal(small.controls, before[1])

@@ -6,7 +6,8 @@ import pytest
 
 from dmcore import GradientEstimator, InputError, Problem
 from dmcore.draws import draw_cells, draw_mixture
-from dmcore.estimation.problem import Context
+from dmcore.estimation.controller import Controller
+from dmcore.simulation.context import Context
 from dmcore.simulation.options import Options
 from support import example
 
@@ -16,7 +17,11 @@ ESTIMATORS = ["stop_loss", "finite_difference", "likelihood_ratio", "likelihood_
 
 @cache
 def problem(name, samples, sampler=None):
-    return Problem(Context.local(example(name).replace(sampler=sampler), Options(samples=samples)))
+    return Problem(
+        Controller.for_worst_case(
+            Context.local(example(name).replace(sampler=sampler), Options(samples=samples))
+        )
+    )
 
 
 def repeated(found, estimator, weights, size):

@@ -115,7 +115,7 @@ def test_an_estimate_from_a_few_samples_says_so():
 
 
 def test_a_run_that_cannot_reach_the_tolerance_keeps_most_of_its_budget(monkeypatch):
-    monkeypatch.setattr("dmcore.workflows.run.BUDGET", 5e7)
+    monkeypatch.setattr("dmcore.estimation.policy.TRIAL_BUDGET", 1e6)
     slow = run(["gpd(0.3, 1)"] * 2, "spectral(proportional_hazards, 2)")
     assert not slow.converged and "only slowly" in slow.notes[0] and slow.samples < 5e5
     bounded = run(["gpd(0, 1)"] * 2, "avar(0.9)", aggregation="stop_loss(4, 3)", rtol=2e-5)

@@ -7,8 +7,9 @@ import numpy as np
 
 import dmcore
 from dmcore import Copula, Model, Problem, Result, Solver
-from dmcore.estimation.problem import Context
+from dmcore.estimation.controller import Controller
 from dmcore.results.parts import Estimate, Step
+from dmcore.simulation.context import Context
 from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class Setting:
     def problem(self, model: Model, samples: int) -> Problem:
         """The sample of that run, on which any weights can be tried."""
         options = Options(samples=samples, seed=self.seed, workers=self.workers)
-        return Problem(Context.local(model, options, self.watcher))
+        return Problem(Controller.for_worst_case(Context.local(model, options, self.watcher)))
 
     def rng(self, *key: int) -> np.random.Generator:
         """A generator of its own for each key."""

@@ -62,7 +62,7 @@ class LikelihoodRatio(GradientEstimator):
         known = _stored.setdefault(cells, {})
         if self not in known:
             around = tail_scale(*cells.mixture(cells.uniform()), problem.measure.focus)
-            sizes = np.full(len(cells.losses), problem.sample.rows / len(cells.losses))
+            sizes = np.full(len(cells.losses), problem.rows / len(cells.losses))
             points = self.points or (_BINS if self.density == "histogram" else None)
             known[self] = Densities.estimate(cells.losses, cells.masses, sizes, around, self.density, points)
         return known[self]

@@ -30,7 +30,7 @@ class FrankWolfe(Solver):
             )
 
     def solve(self, problem: Problem) -> Solution:
-        rtol = problem.context.options.tolerance / 100
+        rtol = problem.tolerance / 100
         return problem.refine(lambda cells: self.climb(cells, problem.measure, rtol))
 
     def climb(self, cells: Cells, measure: RiskMeasure, rtol: float) -> Solution:

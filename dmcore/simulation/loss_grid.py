@@ -1,10 +1,14 @@
 """Sums on a grid of losses: the only thing kept of the samples, so memory does not grow with them."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from dmcore.base.arrays import Array
+from dmcore.numerics import weighted_quantile
+
+_SAME = 1e-9  # the relative distance up to which two losses differ by rounding alone
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,20 @@ class LossGrid:
     center: float
     scale: float
     bins: int
+
+    @classmethod
+    def around(cls, losses: Array, masses: Array, level: float, bins: int) -> Self:
+        """Centred on a sample's quantile, and scaled to the distance between quantiles on both sides."""
+        order = np.argsort(losses)
+        losses, masses, step = losses[order], masses[order], min(level, 1 - level) / 2
+        low, center, high = (weighted_quantile(losses, masses, level + k * step) for k in (-1, 0, 1))
+        spread = high - low
+        # An atom can hold all three quantiles, or the whole sample.
+        if spread <= _SAME * abs(center):
+            distances = np.abs(losses - center)
+            rest = distances[distances > _SAME * abs(center)]
+            spread = float(np.median(rest)) if len(rest) else abs(center)
+        return cls(center, spread / 4 or 1.0, bins)
 
     def tally(self, losses: Array, ratios: Array | None, replicates: int) -> Array:
         """Mass, sum and sum of squares of (loss - center) / scale in each bin: (3, replicates, bins)."""
