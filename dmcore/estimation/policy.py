@@ -60,7 +60,7 @@ MOST_LAG = 16
 # Stopping
 
 FLOOR_SHARE = 0.95
-"""An irreducible error above this share of the target leaves the sampling error no room to meet it."""
+"""An irreducible error above this share of the target leaves too little of it for the sampling error."""
 
 SPREAD_SHARE = 0.1
 """No sample meets a relative tolerance on a value of 0. This share of the interquartile range stands in."""

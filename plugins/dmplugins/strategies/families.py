@@ -120,7 +120,7 @@ def _blocks(draw: Draw, dim: int) -> Table:
 
 
 def _piecewise_linear(draw: Draw, dim: int) -> Table:
-    """Each stretch of levels is shared out among the centre and the regions."""
+    """Each range of levels is shared out among the centre and the regions."""
     cuts = np.array([0, *sorted(draw(st.sets(st.integers(1, 19), min_size=1, max_size=4))), 20]) / 20
     count = draw(st.integers(1, 3))
     masses = np.diff(cuts)[:, None] * [_shares(draw, count + 1) for _ in cuts[1:]]
