@@ -19,13 +19,20 @@ class Cells:
     candidates in a region that cannot matter. Cell 0 is the centre, if its probability is positive.
     `corrections` come from the control variate: averaged over a mixture's cells, they are what to add to
     its stop-loss values.
+
+    Args:
+        probabilities: The probability of the centre, then of each of the m regions.
+        index: The cell of each of the K candidates in each region, of shape (m, K).
+        losses: The points of each cell's sample, of shape (cells, points).
+        masses: The probability of each of those points. Each row adds up to 1.
+        corrections: The control variate's correction, one for each cell.
     """
 
-    probabilities: Array  # (m + 1,)
-    index: Indices  # (m, K)
-    losses: Array  # (cells, points)
-    masses: Array  # (cells, points), each row adding up to 1
-    corrections: Array  # (cells,)
+    probabilities: Array
+    index: Indices
+    losses: Array
+    masses: Array
+    corrections: Array
 
     @classmethod
     def from_samples(
@@ -34,7 +41,13 @@ class Cells:
         regions: Sequence[Sequence[ArrayLike]],
         center: ArrayLike | None = None,
     ) -> Self:
-        """Cells from plain samples: `regions[i][j]` holds the losses of candidate j in region i + 1."""
+        """Cells from plain samples: `regions[i][j]` holds the losses of candidate j in region i + 1.
+
+        Args:
+            probabilities: The probability of the centre, then of each region.
+            regions: For each region, each candidate's losses. The samples may differ in size.
+            center: The losses in the centre, which are needed if its probability is positive.
+        """
         first = [] if center is None else [center]
         samples = [np.asarray(s, dtype=float) for s in (*first, *(s for row in regions for s in row))]
         points = max(map(len, samples))
@@ -48,18 +61,30 @@ class Cells:
         return np.ones(self.index.shape) / max(self.index.shape[1], 1)
 
     def vertex(self, choice: Indices) -> Array:
-        """The weights that give each region wholly to one candidate."""
+        """The weights that give each region wholly to one candidate.
+
+        Args:
+            choice: The position of the chosen candidate in each region, from 0.
+        """
         return np.eye(self.index.shape[1])[choice]
 
     def shares(self, weights: Array) -> Array:
-        """The probability of each cell under these weights."""
+        """The probability of each cell under these weights.
+
+        Args:
+            weights: Each candidate's weight, one row a region.
+        """
         shares = np.zeros(len(self.losses))
         shares[0] = self.probabilities[0]
         np.add.at(shares, self.index, self.probabilities[1:, None] * weights)
         return shares
 
     def mixture(self, weights: Array) -> tuple[Array, Array]:
-        """The losses and probabilities of the mixture, as one weighted sample."""
+        """The losses and probabilities of the mixture, as one weighted sample.
+
+        Args:
+            weights: Each candidate's weight, one row a region.
+        """
         shares = self.shares(weights)
         used = np.flatnonzero(shares)
         masses = (shares[used, None] * self.masses[used]).ravel()
@@ -75,13 +100,25 @@ class Cells:
         return owners, self.losses[owners, points], self.masses[owners, points]
 
     def expect(self, values: Array) -> Array:
-        """The mean in each cell of `values`, a function of `losses`."""
+        """The mean in each cell of `values`, a function of `losses`.
+
+        Args:
+            values: One value for each point, in the shape of `losses`.
+        """
         return np.einsum("cp,cp->c", values, self.masses)
 
     def stop_loss(self, u: float) -> Array:
-        """L(u) = E (S - u)^+ in each cell, up to a constant in each region that cancels in any mixture."""
+        """L(u) = E (S - u)^+ in each cell, up to a constant in each region that cancels in any mixture.
+
+        Args:
+            u: The threshold, as an amount of loss.
+        """
         return self.expect(np.maximum(self.losses - u, 0)) + self.corrections
 
     def by_region(self, per_cell: Array) -> Array:
-        """a_i times the value of cell (i, j), as a (regions, candidates) array."""
+        """a_i times the value of cell (i, j), as a (regions, candidates) array.
+
+        Args:
+            per_cell: One value for each cell, such as `stop_loss` returns.
+        """
         return self.probabilities[1:, None] * per_cell[self.index]

@@ -55,14 +55,24 @@ class Scaled(Marginal):
 
 @dataclass(frozen=True)
 class ComonotoneSum:
-    """sum_k g_k(F_k^-1(U)) for one uniform U and increasing terms g_k."""
+    """sum_k g_k(F_k^-1(U)) for one uniform U and increasing terms g_k.
+
+    Args:
+        marginals: The distribution F_k of each risk.
+        terms: The function g_k that turns each risk into its part of the loss.
+    """
 
     marginals: Sequence[Marginal]
     terms: Sequence[Term]
 
     @classmethod
     def of_parts(cls, marginals: Sequence[Marginal], parts: Sequence[Term]) -> Self:
-        """The sum in which the parts move together, so that a risk with a negative weight runs backwards."""
+        """The sum in which the parts move together, so that a risk with a negative weight runs backwards.
+
+        Args:
+            marginals: The distribution of each risk.
+            parts: Each risk's part of the loss, as a function of the risk.
+        """
         pairs = [
             (Scaled(of=m, factor=-1), Layer(-g.weight)) if isinstance(g, Layer) and g.weight < 0 else (m, g)
             for m, g in zip(marginals, parts, strict=True)
@@ -79,11 +89,19 @@ class ComonotoneSum:
         return [(marginal, term, n) for (marginal, term), n in counts.items()]
 
     def quantile(self, u: Array) -> Array:
-        """The quantiles of the sum."""
+        """The quantiles of the sum.
+
+        Args:
+            u: Levels between 0 and 1.
+        """
         return sum((n * term(m.quantile(u)) for m, term, n in self.distinct()), np.zeros_like(u))
 
     def at(self, z: Array) -> Array:
-        """The quantiles at the levels whose logits are z, which reach far into both tails."""
+        """The quantiles at the levels whose logits are z, which reach far into both tails.
+
+        Args:
+            z: The logit, log(u / (1 - u)), of each level u.
+        """
         x, upper = np.zeros_like(z), z > 0
         if not upper.all():
             x[~upper] = self.quantile(expit(z[~upper]))
@@ -93,7 +111,11 @@ class ComonotoneSum:
         return x
 
     def excess(self, level: float) -> float:
-        """The mean excess of the sum over its quantile at `level`; under any copula, that of its terms."""
+        """The mean excess of the sum over its quantile at `level`; under any copula, that of its terms.
+
+        Args:
+            level: A level between 0 and 1.
+        """
         return sum(n * _excess(marginal, term, level) for marginal, term, n in self.distinct())
 
     @cached_property
@@ -102,14 +124,22 @@ class ComonotoneSum:
         return min(_depth(marginal) for marginal in set(self.marginals))
 
     def means(self, z: Array) -> Array:
-        """The mean of the sum in each of the strata that the ascending logits z cut off, ends included."""
+        """The mean of the sum in each of the strata that the ascending logits z cut off, ends included.
+
+        Args:
+            z: The logits of the levels between the strata. There is one stratum more than there are logits.
+        """
         edges, middle = self.at(z), float(self.quantile(np.array([0.5]))[0])
         inner = integrate_panels(lambda y: (self.at(y) - middle) * expit(y) * expit(-y), z, 1e-7)
         inner = np.clip(middle + inner / strata(z)[1:-1], edges[:-1], edges[1:])
         return np.concatenate([edges[:1], inner, [self.mean_beyond(float(z[-1]))]])
 
     def mean_beyond(self, z: float) -> float:
-        """The mean of the sum beyond a far logit, where a generalised Pareto tail continues it."""
+        """The mean of the sum beyond a far logit, where a generalised Pareto tail continues it.
+
+        Args:
+            z: The logit of the level at which the tail starts.
+        """
         shape, scale = tail_shape(lambda s: self.at(-logit(s)), float(expit(np.array(-z))))
         return float(self.at(np.array([z]))[0]) + scale / (1 - min(shape, 0.999))
 

@@ -22,8 +22,19 @@ class GradientEstimator(Component):
     kind: ClassVar[str] = "gradient"
 
     def check(self, model: "Model") -> None:
-        """Raise `InputError` if the estimator cannot work on this model."""
+        """Raise `InputError` if the estimator cannot work on this model.
+
+        Args:
+            model: The model that is about to be run.
+        """
 
     @abstractmethod
     def gradient(self, problem: "Problem", weights: Array, size: int, rng: np.random.Generator) -> Array:
-        """The (regions, candidates) gradient from `size` fresh draws, up to a constant in each region."""
+        """The (regions, candidates) gradient from `size` fresh draws, up to a constant in each region.
+
+        Args:
+            problem: The model and the sample so far.
+            weights: The weights at which to take the gradient, one row a region.
+            size: The number of draws.
+            rng: The only source of randomness to use.
+        """

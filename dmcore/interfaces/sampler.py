@@ -24,7 +24,11 @@ class ImportanceSampler(Component):
         return True
 
     def check(self, model: "Model") -> None:
-        """Raise `InputError` if the sampler cannot work on this model."""
+        """Raise `InputError` if the sampler cannot work on this model.
+
+        Args:
+            model: The model that is about to be run.
+        """
 
     @abstractmethod
     def draw(
@@ -33,4 +37,11 @@ class ImportanceSampler(Component):
         """The risks (size, dim) of `copula` seen through `region`, and each row's likelihood ratio.
 
         Region 0 is the centre. A model with one fixed copula has that region alone, and no distortion.
+
+        Args:
+            model: The model, for its marginals and its distortion.
+            region: The region's number.
+            copula: The copula of the cell: the centre's, or a candidate.
+            size: The number of draws.
+            rng: The only source of randomness to use.
         """

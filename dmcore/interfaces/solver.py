@@ -15,10 +15,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Solution:
-    """Weights (regions, candidates), one simplex a row. The engine measures their value and its error.
+    """The weights that a solver found. The engine measures their value and its error.
 
-    `gap` bounds how far the best weights on the same sample can exceed these, where the solver knows.
-    `trace` holds weights and value at each step, and `details` any further facts, as JSON values.
+    Args:
+        weights: Each candidate's weight, one row a region. None is negative, and each row adds up to 1.
+        gap: The most by which other weights can beat these on the same sample, if the solver knows.
+        trace: The weights and their value at each step.
+        details: Any further facts for the result, as JSON values.
     """
 
     weights: Array
@@ -34,12 +37,24 @@ class Solver(Component):
 
     @classmethod
     def suits(cls, measure: RiskMeasure) -> int:
-        """With no solver named, the one with the highest positive answer is chosen."""
+        """With no solver named, the one with the highest positive answer is chosen.
+
+        Args:
+            measure: The model's risk measure.
+        """
         return 0
 
     def check(self, model: "Model") -> None:
-        """Raise `InputError` if the solver cannot work on this model."""
+        """Raise `InputError` if the solver cannot work on this model.
+
+        Args:
+            model: The model that is about to be run.
+        """
 
     @abstractmethod
     def solve(self, problem: "Problem") -> Solution:
-        """Solve on `problem.cells`, or on ever larger samples through `problem.refine`."""
+        """Solve on `problem.cells`, or on ever larger samples through `problem.refine`.
+
+        Args:
+            problem: The model, the sample so far, and a way to ask for a larger one.
+        """

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from dmcore.base.errors import InputError
 from dmcore.base.files import PathLike, read_document, reading, writing
 from dmcore.base.record import Record
+from dmcore.base.spelling import at_command_line
 from dmcore.model.model import FORMAT, check_format
 from dmcore.results.notebook import result_html
 from dmcore.results.parts import Best, Bounds, Contribution, Estimate, Region, Round, Solving
@@ -17,23 +18,23 @@ from dmcore.results.summary import summary
 class Result(Record):
     """A worst case with its error and its context, and all that is needed to compute it again."""
 
-    format: int = FORMAT
+    format: int = Field(FORMAT, description="The version of the file format.")
     measure: str = Field(description="The measure's label.")
-    value: float
+    value: float = Field(description="The risk in the worst case.")
     stderr: float = Field(ge=0, description="Sampling error, bias, numerical error and solver gap together.")
     interval: tuple[float, float] = Field(description="A 95% interval.")
     converged: bool = Field(description="Whether stderr is within the tolerance.")
     quantile: float = Field(description="The worst case's loss quantile at the measure's level: its VaR.")
-    regions: tuple[Region, ...]
-    benchmarks: dict[str, Estimate]
+    regions: tuple[Region, ...] = Field(description="The worst weights in each region.")
+    benchmarks: dict[str, Estimate] = Field(description="The risk under simpler kinds of dependence.")
     best: Best | None = Field(None, description="The best case, if there are regions and benchmarks.")
     allocation: dict[str, Contribution] | None = Field(None, description="By risk, if it was asked for.")
     bounds: Bounds | None = Field(None, description="Over all copulas, if they were asked for.")
     history: tuple[Round, ...] = Field((), description="The worst case after each round of sampling.")
-    solver: Solving
+    solver: Solving = Field(description="How the weights were found.")
     notes: tuple[str, ...] = Field((), description="Warnings, in plain words.")
     model: dict[str, Any] = Field(description="The model file's content; Model(**result.model) rebuilds it.")
-    seed: int
+    seed: int = Field(description="The seed of the random numbers.")
     options: dict[str, float | int] = Field(description="The rtol, samples and max_samples that were given.")
     samples: int = Field(description="The rows drawn for the worst case, in all cells together.")
     effective_samples: float | None = Field(None, description="With an importance sampler: Kish's size.")
@@ -59,20 +60,30 @@ class Result(Record):
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a result file."""
+        """Write a result file.
+
+        Args:
+            path: Where to write the JSON.
+            overwrite: Whether an existing file may be replaced.
+        """
         with writing(path, overwrite=overwrite) as file:
             file.write(self.to_json() + "\n")
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a result file. The plugins that made it need not be installed."""
+        """Read a result file. The plugins that made it need not be installed.
+
+        Args:
+            path: A file that `save` or `dmrisk run -o` wrote.
+        """
         document = read_document(path)
         with reading(path):
             check_format(document.get("format", FORMAT), "result")
             if "risks" in document:
-                raise InputError(
-                    "This is a model, not a result. Make one with `dmrisk run MODEL -o RESULT.json`."
+                how = (
+                    "dmrisk run MODEL -o RESULT.json" if at_command_line() else "dmcore.run(model).save(path)"
                 )
+                raise InputError(f"This is a model, not a result. Make one with `{how}`.")
             return cls(**document)
 
     def __str__(self) -> str:

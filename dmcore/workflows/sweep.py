@@ -25,7 +25,13 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """A result for each value of the parameter, which is named by its full path."""
+    """A result for each value of the parameter.
+
+    Args:
+        parameter: The parameter's full path in the model file.
+        values: The values that it was given.
+        results: The result at each of them.
+    """
 
     parameter: str
     values: tuple[float, ...]
@@ -114,8 +120,13 @@ def sweep(
 ) -> Sweep:
     """Run a model at each value of one parameter, on common random numbers.
 
-    `parameter` is a path such as ``risks.X1.marginal.mean``, or a short form such as ``X1.mean`` that fits
-    only one. Every value is checked before the first run. `options` are those of `run`.
+    Args:
+        model: A model, or the path of a model file.
+        parameter: A path such as ``risks.X1.marginal.mean``, or a short form such as ``X1.mean`` that fits
+            only one.
+        values: The numbers to try. Every one is checked before the first run.
+        progress: A function that is told how far each run is, as in `run`.
+        **options: The other keywords of `run`.
     """
     model = model if isinstance(model, Model) else Model.load(model)
     if not isinstance(parameter, str):
@@ -140,11 +151,14 @@ def _checked(values: Any) -> tuple[float, ...]:
     numbers = list(islice(values, MOST_VALUES + 1))
     if not 1 <= len(numbers) <= MOST_VALUES:
         raise InputError(f"must hold 1 to {MOST_VALUES:,} numbers.", "values")
-    for position, number in enumerate(numbers):
-        real = isinstance(number, Real) and not isinstance(number, bool)
-        if not (real and abs(number) < 1e308):
-            raise InputError(f"is {brief(number)}, but it must be a finite number.", "values", position)
-    return tuple(map(float, numbers))
+    return tuple(_finite(number, position) for position, number in enumerate(numbers))
+
+
+def _finite(number: Any, position: int) -> float:
+    real = isinstance(number, Real) and not isinstance(number, bool)
+    if not (real and abs(number) < 1e308):
+        raise InputError(f"is {brief(number)}, but it must be a finite number.", "values", position)
+    return float(number)
 
 
 def _labelled(progress: Watcher, label: str) -> Watcher:
