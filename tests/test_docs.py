@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import api_reference
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
@@ -62,3 +64,29 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_api_reference_is_current():
+    is_current = api_reference.PAGE.read_text(encoding="utf-8") == api_reference.page()
+    assert is_current, f"Run: {api_reference.COMMAND}"
+
+
+def test_every_public_parameter_is_explained():
+    assert list(api_reference.unexplained()) == []
+
+
+def test_a_parameter_that_the_docstring_leaves_out_is_noticed():
+    def price(loss, *layers, rate=0.1):
+        """A premium.
+
+        Args:
+            loss: The expected loss, before the
+                rate: a word that only looks like a parameter.
+            *layers: The covers.
+        """
+
+    assert api_reference.meanings(price) == {
+        "loss": "The expected loss, before the rate: a word that only looks like a parameter.",
+        "layers": "The covers.",
+        "rate": "",
+    }
