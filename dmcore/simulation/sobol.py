@@ -1,13 +1,14 @@
-"""Scrambled Sobol points, any stretch of which can be made without those before it.
+"""Scrambled Sobol points, any block of which can be made without those before it.
 
 SciPy's generator has to walk up to a point, and importing it takes longer than most runs.
 """
 
+import gzip
 from functools import cache
-from pathlib import Path
+from importlib.resources import files
+from itertools import islice
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from dmcore.base.arrays import Array
@@ -19,21 +20,17 @@ _MANTISSA = 52
 _ONE = np.float64(1).view(np.uint64)
 
 
-@cache
-def _joe_kuo() -> tuple[Bits, Bits]:
-    """The primitive polynomials and initial direction numbers of Joe and Kuo (2008), as SciPy ships them."""
-    with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as data:
-        return data["poly"].astype(np.uint32), data["vinit"].astype(np.uint32)
+def _joe_kuo(count: int) -> list[bytes]:
+    """The first lines of the table of Joe and Kuo (2008). Its format and notice are in joe_kuo.LICENSE."""
+    with (files(__package__) / "joe_kuo.txt.gz").open("rb") as packed, gzip.open(packed) as table:
+        return list(islice(table, count))
 
 
 @cache
-def _direction_numbers(dimension: int) -> list[int]:
-    if dimension == 0:
-        return [1] * _DIGITS
-    polynomials, initial = _joe_kuo()
-    polynomial = int(polynomials[dimension])
-    degree = polynomial.bit_length() - 1
-    numbers = initial[dimension, :degree].tolist()
+def _direction_numbers(line: bytes) -> list[int]:
+    """One dimension's initial numbers, continued by the recurrence of its primitive polynomial."""
+    polynomial, *numbers = map(int, line.split())
+    degree = len(numbers)
     while len(numbers) < _DIGITS:
         value = numbers[-degree]
         for k in range(1, degree + 1):
@@ -43,10 +40,18 @@ def _direction_numbers(dimension: int) -> list[int]:
     return numbers
 
 
+@cache
 def directions(dimensions: int) -> Bits:
     """The generating matrices, (dimensions, digits), as binary fractions that fill a double's mantissa."""
-    numbers = np.array([_direction_numbers(k) for k in range(dimensions)], dtype=np.uint64)
-    return numbers << (_MANTISSA - 1 - np.arange(_DIGITS)).astype(np.uint64)
+    # The first dimension, van der Corput's sequence, has no line in the table.
+    rows = [[1] * _DIGITS, *map(_direction_numbers, _joe_kuo(max(dimensions - 1, 0)))][:dimensions]
+    if len(rows) < dimensions:
+        raise ValueError(
+            f"Sobol points have at most {len(rows):,} dimensions, but {dimensions:,} are needed."
+        )
+    matrices = np.array(rows, dtype=np.uint64) << (_MANTISSA - 1 - np.arange(_DIGITS)).astype(np.uint64)
+    matrices.flags.writeable = False
+    return matrices
 
 
 class Sobol:
