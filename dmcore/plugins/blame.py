@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from traceback import walk_tb
-from types import FrameType
 
 from dmcore.base.errors import DmriskError, PluginError
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
+from dmcore.plugins.trail import trail
 
 # A solver hands control back through this module, and what fails beyond it is not the solver's doing.
 _ENGINE = "dmcore.estimation.problem"
@@ -29,27 +29,24 @@ def blaming() -> Iterator[None]:
 
 def blame(error: BaseException) -> PluginError | None:
     """The error that names the innermost third party's component in the traceback, if there is one."""
-    fault, frames = None, list(walk_tb(error.__traceback__))
-    what = f"raised {type(error).__name__}: {str(error).rstrip('.')}"
-    for frame, line in frames:
-        family, code = _family(frame.f_locals.get("self", frame.f_locals.get("cls"))), frame.f_code
-        if family is not None:
-            fault = family.fault(f"{what} (in {code.co_name}, {Path(code.co_filename).name} line {line})")
-        elif frame.f_globals.get("__name__") == _ENGINE:
-            fault = None
-    if frames and isinstance(error, TypeError) and (family := _miscalled(frames[-1][0], str(error))):
-        return family.fault(what)
-    return fault
-
-
-def _family(value: object) -> type[Component] | None:
-    family = value if isinstance(value, type) else type(value)
-    if not issubclass(family, Component) or not hasattr(family, "kind") or registry().bundled(family):
+    culprit = next(((family, depth) for family, depth in trail(error) if _third_party(family)), None)
+    if culprit is None:
         return None
-    return family
+    family, depth = culprit
+    assert issubclass(family, Component)
+    frames = list(walk_tb(error.__traceback__))[-depth:] if depth else []
+    modules = [frame.f_globals.get("__name__") for frame, _ in frames]
+    if _ENGINE in modules:
+        return None
+    what = f"raised {type(error).__name__}: {str(error).rstrip('.')}"
+    if not frames:  # a method with the wrong signature is never entered
+        return family.fault(what)
+    own = [place for place, module in zip(frames, modules, strict=True) if module == family.__module__]
+    frame, line = own[-1] if own else frames[0]
+    return family.fault(
+        f"{what} (in {frame.f_code.co_name}, {Path(frame.f_code.co_filename).name} line {line})"
+    )
 
 
-def _miscalled(caller: FrameType, message: str) -> type[Component] | None:
-    """A method with the wrong signature fails in its caller's frame, under its qualified name."""
-    families = filter(None, map(_family, caller.f_locals.values()))
-    return next((family for family in families if message.startswith(f"{family.__qualname__}.")), None)
+def _third_party(family: type) -> bool:
+    return issubclass(family, Component) and hasattr(family, "kind") and not registry().bundled(family)

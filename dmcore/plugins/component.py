@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -13,6 +13,7 @@ from dmcore.base.errors import InputError, PluginError, brief
 from dmcore.base.record import Record
 from dmcore.base.spec import Call, parse_spec
 from dmcore.plugins.registry import registry, remember
+from dmcore.plugins.trail import trace_methods, traced
 
 _RESERVED = {"type": "", "kind": "", "name": ', or name the family by name = "..." with no annotation'}
 
@@ -30,6 +31,9 @@ class Component(Record):
     ] = ()  # what users may type in its place; an error then offers `name`
     _array_methods: ClassVar[tuple[str, ...]] = ()
 
+    if not TYPE_CHECKING:
+        __init__ = traced(Record.__init__)  # validators are a plugin's code too
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         for key, annotation in inspect.get_annotations(cls).items():
@@ -43,6 +47,7 @@ class Component(Record):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        trace_methods(cls, _own_members(cls))
         for key in vars(cls).keys() & cls._array_methods:
             if inspect.isfunction(vars(cls)[key]):
                 setattr(cls, key, _on_arrays(vars(cls)[key]))
@@ -138,6 +143,20 @@ class Component(Record):
         )
 
 
+def _own_members(cls: type[Component]) -> dict[str, Any]:
+    """What the class defines, and what it takes from mixins that are not components."""
+    mixins = [
+        base for base in cls.__mro__ if base not in Component.__mro__ and not issubclass(base, Component)
+    ]
+    mixed = {
+        key: member
+        for base in mixins
+        for key, member in vars(base).items()
+        if inspect.getattr_static(cls, key, None) is member
+    }
+    return {**mixed, **vars(cls)}
+
+
 def _on_arrays(method: Callable[..., Any]) -> Callable[..., Any]:
     """Let callers pass a number, a list or a pandas object to a method that is written for arrays."""
 
@@ -159,8 +178,8 @@ def _by_name(call: Call, family: type[Component]) -> dict[str, Any]:
             f"{call.name} got {len(call.arguments)} values, but takes {', '.join(fields) or 'none'}."
         )
     named = dict(zip(fields, call.arguments, strict=False))
-    for key in named.keys() & call.keywords.keys():
-        raise InputError("is given twice, by position and by name. Keep one.", key)
+    if twice := named.keys() & call.keywords.keys():
+        raise InputError("is given twice, by position and by name. Keep one.", min(twice))
     return {**named, **call.keywords}
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from threading import RLock
+from traceback import walk_stack
 from typing import TYPE_CHECKING, Any
 
 import pluggy
@@ -203,8 +204,11 @@ def _origin(point: EntryPoint) -> Origin:
 
 def _half_imported(point: EntryPoint) -> bool:
     """Whether the plugin's own import led here, in which case its hook is not defined yet."""
-    module = sys.modules.get(point.value.partition(":")[0].strip())
-    return getattr(getattr(module, "__spec__", None), "_initializing", False)
+    module = point.value.partition(":")[0].strip()
+    return module in sys.modules and any(
+        frame.f_code.co_name == "<module>" and frame.f_globals.get("__name__") == module
+        for frame, _ in walk_stack(inspect.currentframe())
+    )
 
 
 def _reason(error: BaseException) -> str:
@@ -223,7 +227,8 @@ def _check_api(wanted: object) -> None:
 def _check_hooks(names: list[str]) -> None:
     if not names:
         raise PluginError("It has no hook. Define dmcore_components, and mark it with @dmcore.hookimpl.")
-    for name in set(names).difference(_HOOKS):
+    if unknown := set(names).difference(_HOOKS):
+        name = min(unknown)
         raise PluginError(f"There is no hook {name!r}. {suggest(name, _HOOKS)}")
 
 
