@@ -165,8 +165,8 @@ class Model(Record):
         """Read a TOML or JSON model file. Keyword arguments override what it says."""
         document = read_document(path)
         with reading(path):
-            for key in document.keys() & Dependence.model_fields.keys():
-                raise InputError("stands at the top, but belongs under [dependence].", key)
+            if misplaced := document.keys() & Dependence.model_fields.keys():
+                raise InputError("stands at the top, but belongs under [dependence].", min(misplaced))
             return cls(**{**document, **changes})
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

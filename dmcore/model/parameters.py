@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from typing import Any, get_args
 
-from dmcore.base.errors import InputError, brief
+from dmcore.base.errors import InputError, ListExpectedError, brief
 from dmcore.base.record import Record
 from dmcore.model.model import Model, Risk
 
@@ -46,8 +46,8 @@ class Parameter:
         """A validated copy of the model with this parameter set. Other parts keep their cached tables."""
         try:
             return _replaced(model, self.keys, value)
-        except InputError as error:
-            if isinstance(self.present, tuple) and "must be a list" in error.message:
+        except ListExpectedError as error:
+            if isinstance(self.present, tuple):
                 error.message += f" Name one entry, such as {self.path}[1]."
             raise
 
