@@ -195,7 +195,7 @@ def _(case: Case[RiskMeasure]) -> None:
     gradient = returned("gradient", gradient, weights.shape)
     for region, move in enumerate(np.eye(2)[:, :, None] * [1, -1]):
         given = float((gradient * move).sum())
-        # A measure that moves in steps on a sample has a slope only over a wide stretch.
+        # A measure that moves in steps on a sample has a slope only over a wide interval.
         slopes = [
             (measure.estimate(cells, weights + h * move) - measure.estimate(cells, weights)) / h
             for h in (-0.2, -1e-5, 1e-5, 0.2)

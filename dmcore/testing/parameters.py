@@ -132,11 +132,11 @@ class Drawer:
         if self.tuning and isinstance(default, int | float):
             value = min(max(float(f"{default * self._choice((1, 0.7, 1.5)):.12g}"), low), high)
             return round(value) if is_whole else value
-        return self._choice(_ladder(low, high, is_whole, extreme=self.depth == 0 and not self.tuning))
+        return self._choice(_trial_values(low, high, is_whole, extreme=self.depth == 0 and not self.tuning))
 
 
 @cache
-def _ladder(low: float, high: float, is_whole: bool, *, extreme: bool) -> list[float]:
+def _trial_values(low: float, high: float, is_whole: bool, *, extreme: bool) -> list[float]:
     """The values to draw, repeated by their chances. In one list by size, any shrinks to any smaller one."""
     groups = [(_round_numbers(low, high, is_whole, reach), share) for reach, share in ((5, 360), (1, 120))]
     if extreme:

@@ -25,7 +25,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class ChartTable:
     """Rows on one axis, before a shaded `band`. A `stem`, "bar" or "stem", joins each value to zero."""
 
     headers: tuple[str, ...]
@@ -36,7 +36,7 @@ class Table:
     remark: str
 
 
-def scale(result: Result, amounts: Amounts) -> Table:
+def scale(result: Result, amounts: Amounts) -> ChartTable:
     """The result among its benchmarks, and between its bounds."""
     rows = []
     for key, label, estimate in narrative.scale(result):
@@ -60,7 +60,7 @@ def bounds(result: Result, amounts: Amounts) -> list[tuple[str, str, str]]:
     return [(name, amounts.bracket(e.best), amounts.bracket(e.worst)) for name, e in known.items() if e]
 
 
-def candidates(region: Region, amounts: Amounts) -> Table:
+def candidates(region: Region, amounts: Amounts) -> ChartTable:
     """How far below the worst case each candidate of a region leaves the risk."""
     ranked = sorted(region.shortfalls.items(), key=lambda entry: entry[1].value)
     rows = []
@@ -75,7 +75,7 @@ def candidates(region: Region, amounts: Amounts) -> Table:
     return _table(("Candidate", "Risk falls by", "Weight"), rows, amounts, stem="stem", remark=remark)
 
 
-def allocation(result: Result, amounts: Amounts) -> Table | None:
+def allocation(result: Result, amounts: Amounts) -> ChartTable | None:
     """Each risk's contribution beside its stand-alone value, the largest first."""
     if not result.allocation:
         return None
@@ -92,7 +92,7 @@ def allocation(result: Result, amounts: Amounts) -> Table | None:
     return _table(headers, rows, amounts, stem="bar", remark=remark)
 
 
-def rounds(result: Result, amounts: Amounts) -> Table:
+def rounds(result: Result, amounts: Amounts) -> ChartTable:
     """The estimate as the sample grew, before the band that the tolerance allows."""
     found = [(r.samples, Estimate(value=r.value, stderr=r.stderr)) for r in result.history]
     found = [*(e for e in found if e[0] < result.samples), (result.samples, narrative.own(result))]
@@ -122,7 +122,7 @@ def _table(
     band: tuple[float, float] | None = None,
     stem: str = "",
     remark: str = "",
-) -> Table:
+) -> ChartTable:
     values = [x for row in rows for x in (*row.span, row.value, row.other) if x is not None]
     axis = Axis.linear([*values, *(band or ()), *([0.0] if stem else [])], amounts.size)
-    return Table(headers, rows, axis, band, stem, remark)
+    return ChartTable(headers, rows, axis, band, stem, remark)

@@ -1,6 +1,6 @@
 """The studies of Kim and Weber (2021), one module each.
 
-A module has `study(setting)`, which gives a `Table`, and may have `PLOTS`: file names, each with the
+A module has `study(setting)`, which gives a `Comparison`, and may have `PLOTS`: file names, each with the
 function that draws it from the setting.
 """
 

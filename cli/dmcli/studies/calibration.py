@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmcli.studies.setting import Setting, under
-from dmcli.studies.table import Row, Table
+from dmcli.studies.table import Comparison, Row
 from dmcli.studies.true_values import COPULAS, appendix_model
 from dmcore import Array, Copula, DistortedMix, Model
 from dmcore.calibration import pseudo_observations
@@ -32,7 +32,7 @@ _CRITERION = (
 )
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The AV@R of a mix of Gaussian copulas and of three single copulas, each fitted to the same data."""
     model, samples, rows = appendix_model(), setting.size(2**15, 1e6), []
     for number, ((size, truth), printed) in enumerate(_PAPER.items()):
@@ -41,17 +41,17 @@ def study(setting: Setting) -> Table:
         mixes = {alpha: setting.run(under(model, _mix(u, x, alpha)), samples) for alpha in _ALPHAS.tolist()}
         empirical = model.measure.value(x.sum(axis=1), np.full(size, 1 / size))
         best = min(mixes, key=lambda alpha: abs(mixes[alpha].value - empirical))
-        data, (fixed, tuned, chosen, *singles) = f"{size:,} {truth} rows:", printed.split()
+        data, (fixed, best_alpha, chosen, *singles) = f"{size:,} {truth} rows:", printed.split()
         rows += [
             Row(f"{data} mix, alpha_1 = 0.1", fixed, mixes[0.1], _DATA),
-            Row(f"{data} mix, best alpha_1", tuned, mixes[best], _CRITERION),
+            Row(f"{data} mix, best alpha_1", best_alpha, mixes[best], _CRITERION),
             Row(f"{data} best alpha_1", chosen, f"{best:.2f}", _CRITERION),
         ]
         for (name, spec), paper in zip(_SINGLE.items(), singles, strict=True):
             rows.append(
                 Row(f"{data} {name} fit", paper, setting.run(under(model, _fit(spec, u)), samples), _DATA)
             )
-    return Table("Appendix A.2: AV@R 95% under copulas fitted to simulated rows", rows)
+    return Comparison("Appendix A.2: AV@R 95% under copulas fitted to simulated rows", rows)
 
 
 def ranked_losses(model: Model, u: Array) -> Array:

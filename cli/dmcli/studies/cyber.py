@@ -2,7 +2,7 @@
 
 from dmcli.assemble import example_path
 from dmcli.studies.setting import Setting, at_step, procedure, selected, under, worst_candidate
-from dmcli.studies.table import Measured, Row, Table
+from dmcli.studies.table import Comparison, Measured, Row
 from dmcore import Model
 from dmcore.results.parts import Estimate
 
@@ -18,7 +18,7 @@ _UNSEEN = (
 )
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The worst case and its benchmarks, in billions of records."""
     model, samples = Model.load(example_path("cyber")), setting.size(2**14, 1e7)
     found = setting.run(
@@ -29,7 +29,7 @@ def study(setting: Setting) -> Table:
     single = setting.run(
         under(model, model.dependence.candidates["gaussian_linear"]), setting.size(2**18, 1e7)
     )
-    return Table(
+    return Comparison(
         "Section 4.2: data breaches, AV@R 95% in billions of records",
         [
             Row("worst case", "53.6990", _billions(found), _UNSEEN),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dmcli.studies.cyber import INERT, SELECTION, STEPS
 from dmcli.studies.setting import Setting, procedure, selected, under, worst_candidate
-from dmcli.studies.table import Row, Table
+from dmcli.studies.table import Comparison, Row
 from dmcore import InputError, Model, Result
 from dmcore.base.files import read_document
 from dmcore.calibration import Calibration, fit
@@ -28,7 +28,7 @@ _INDICES = {
 _HORIZON = 10
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The marginals fitted to the user's files, under the copulas that the paper prints."""
     fitted, printed = calibrate(setting, tails=()), read_document(Path(__file__).with_suffix(".toml"))
     model = fitted.model.replace(dependence=printed["dependence"])
@@ -50,7 +50,7 @@ def study(setting: Setting) -> Table:
         Row("stopping time", "10", str(found.solver.details["stopping_time"]), STEPS),
         Row("selected, K* = 3", "C4, C12, C14", selected(found), SELECTION),
     ]
-    return Table("Section 4.1: seven stock indices, AV@R 95%", rows, tuple(fitted.warnings))
+    return Comparison("Section 4.1: seven stock indices, AV@R 95%", rows, tuple(fitted.warnings))
 
 
 def read_indices(folder: Path) -> Losses:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dmcli.studies.inverse_gaussian import base_model
 from dmcli.studies.setting import Setting
-from dmcli.studies.table import Row, Table
+from dmcli.studies.table import Comparison, Row
 from dmcore import Array
 from dmcore.draws import draw_mixture
 from dmcore.results.parts import Estimate
@@ -24,7 +24,7 @@ _SAMPLERS = {
 }
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The variance of AV@R at the worst weights over many seeds, plain against tilted."""
     size = setting.size(1e4, 1e6)
     plain = _variance(_estimates(setting, None, size))
@@ -35,7 +35,7 @@ def study(setting: Setting) -> Table:
         ratio = plain.value / tilted.value
         error = ratio * float(np.hypot(plain.stderr / plain.value, tilted.stderr / tilted.value))
         rows.append(Row(f"variance ratio, {name}", "5 to 7", Estimate(value=ratio, stderr=error), reason))
-    return Table(f"Section 3.4: importance sampling, {_SEEDS} seeds of {size:,} draws", rows)
+    return Comparison(f"Section 3.4: importance sampling, {_SEEDS} seeds of {size:,} draws", rows)
 
 
 def _estimates(setting: Setting, sampler: str | None, size: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmcli.assemble import example_path
 from dmcli.studies.setting import Setting, at_step, procedure, selected, worst_candidate
-from dmcli.studies.table import SAMPLING, Row, Table
+from dmcli.studies.table import SAMPLING, Comparison, Row
 from dmcore import Model, Result, Solver
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _NOISY = (
 _LOW = "The paper's figure is 0.05 too low, which is more than its sampling error can explain."
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The exact worst case, and the paper's procedure beside it."""
     model, samples = base_model(), _samples(setting)
     exact = setting.run(model, samples, benchmarks=True)
@@ -34,7 +34,7 @@ def study(setting: Setting) -> Table:
     stop = found.solver.details["stopping_time"]
     stopped = found.solver.trace[stop]
     later = _climb(setting, 0.6, 100, 10**5).solver.trace[-1]
-    return Table(
+    return Comparison(
         "Section 3.4: two inverse Gaussian losses, AV@R 99%",
         [
             Row("worst case, minimax", "14.71", exact, _LOW),

@@ -2,7 +2,7 @@
 
 from dmcli.studies.finance import DATA, calibrate, solve
 from dmcli.studies.setting import Setting, selected, worst_candidate
-from dmcli.studies.table import Row, Table
+from dmcli.studies.table import Comparison, Row
 
 _PAPER = {
     0.03: ("0.655472", "C8, C12, C14"),
@@ -27,7 +27,7 @@ _NO_EFFECT = (
 )
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The paper's table of worst cases and selected copulas."""
     rows, notes = [], []
     for alpha, (value, kept) in _PAPER.items():
@@ -54,6 +54,6 @@ def study(setting: Setting) -> Table:
             for name, candidate in zip(names, fitted.dependence.candidates, strict=True)
             if candidate.remarks
         ]
-    return Table(
+    return Comparison(
         "Section 4.1: AV@R 95% for each alpha_1, with the copulas refitted", rows, tuple(dict.fromkeys(notes))
     )

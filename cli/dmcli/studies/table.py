@@ -50,7 +50,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class Comparison:
     """The outcome of a study. `notes` are warnings about its data."""
 
     title: str

@@ -2,7 +2,7 @@
 
 from dmcli.studies.inverse_gaussian import base_model
 from dmcli.studies.setting import Setting, under
-from dmcli.studies.table import SAMPLING, Row, Table
+from dmcli.studies.table import SAMPLING, Comparison, Row
 from dmcore import Model
 
 COPULAS = {
@@ -14,14 +14,14 @@ COPULAS = {
 _PAPER = ("8.8405", "9.0755", "9.0728", "9.2205")
 
 
-def study(setting: Setting) -> Table:
+def study(setting: Setting) -> Comparison:
     """The values that the appendix calls true."""
     model, samples = appendix_model(), setting.size(2**21, 5e7)
     rows = [
         Row(name, paper, setting.run(under(model, copula), samples), SAMPLING)
         for (name, copula), paper in zip(COPULAS.items(), _PAPER, strict=True)
     ]
-    return Table("Appendix A.2: the true AV@R 95% under one copula", rows)
+    return Comparison("Appendix A.2: the true AV@R 95% under one copula", rows)
 
 
 def appendix_model() -> Model:
