@@ -43,15 +43,28 @@ def write_plot(sweep: Sweep, path: Path, *, overwrite: bool = False) -> list[str
     from matplotlib.figure import Figure
 
     kind = plot_format(path)
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings(action="ignore"):
         figure = Figure(figsize=(8, 5), layout="constrained")
         _draw(figure, sweep)
         with writing(path, overwrite=overwrite, binary=True) as file:
             figure.savefig(file, format=kind, dpi=150, metadata=_FORMATS[kind])
-    if kind != "svg" and any("missing from" in str(warning.message) for warning in caught):
+        legible = kind == "svg" or _font_covers(figure)
+    if not legible:
         return [f"The plot's font lacks some letters of the names. Write {path.with_suffix('.svg')} instead."]
     return []
+
+
+def _font_covers(figure: Any) -> bool:
+    """Whether the font has every letter in the figure."""
+    from matplotlib.font_manager import findfont, get_font
+    from matplotlib.text import Text
+
+    return all(
+        ord(letter) in get_font(findfont(text.get_fontproperties())).get_charmap()
+        for text in figure.findobj(Text)
+        for letter in set(text.get_text())
+        if not letter.isascii()
+    )
 
 
 def _draw(figure: Any, sweep: Sweep) -> None:
