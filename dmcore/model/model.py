@@ -162,7 +162,12 @@ class Model(Record):
 
     @classmethod
     def load(cls, path: PathLike, **changes: Any) -> Self:
-        """Read a TOML or JSON model file. Keyword arguments override what it says."""
+        """Read a model file.
+
+        Args:
+            path: A TOML or JSON file.
+            **changes: Fields of the model that override what the file says.
+        """
         document = read_document(path)
         with reading(path):
             if misplaced := document.keys() & Dependence.model_fields.keys():
@@ -170,7 +175,12 @@ class Model(Record):
             return cls(**{**document, **changes})
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the model as TOML, or as JSON if the name ends in .json."""
+        """Write the model as TOML, or as JSON if the name ends in .json.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that exists.
+        """
         from dmcore.model.text import model_text
 
         with writing(path, overwrite=overwrite) as file:
@@ -201,7 +211,11 @@ class Model(Record):
         return best()
 
     def copula(self, weights: Sequence[Sequence[float]] | np.ndarray[Any, Any] | None = None) -> Copula:
-        """The copula with these weights, one row a region; equal weights by default."""
+        """The copula of the model under one mixture of the candidates.
+
+        Args:
+            weights: A row for each region, with a weight for each candidate. By default they are equal.
+        """
         dependence = self.dependence
         if dependence.distortion is None and dependence.center is not None:
             return dependence.center

@@ -14,7 +14,13 @@ _MOST_PANELS = 2**17
 
 
 def integrate_panels(function: Callable[[Array], Array], edges: Array, rtol: float = 1e-9) -> Array:
-    """The integral over each panel between consecutive edges, each halved until it meets `rtol`."""
+    """The integral over each panel between consecutive edges, each halved until it meets `rtol`.
+
+    Args:
+        function: The integrand, which maps an array of points to an array of values.
+        edges: The ends of the panels, in increasing order.
+        rtol: The relative error allowed on each panel.
+    """
     totals = np.zeros(len(edges) - 1)
     owner, left, width = np.arange(len(totals)), edges[:-1], np.diff(edges)
     for depth in range(48):
@@ -49,8 +55,11 @@ def tail_shape(isf: Callable[[Array], Array], start: float) -> tuple[float, floa
 def tail_integral(isf: Callable[[Array], Array], levels: Array, floor: float = 2.0**-36) -> Array:
     """The integral of an upper quantile function over (0, level); infinite where the tail has no mean.
 
-    Below the survival level `floor`, where quantiles are no longer reliable, a generalised Pareto tail
-    continues the function.
+    Args:
+        isf: The function that gives the loss exceeded with each probability.
+        levels: The upper ends of the integrals, as survival probabilities.
+        floor: The survival probability below which quantiles are no longer reliable. A generalised Pareto
+            tail continues the function there.
     """
     shape, scale = tail_shape(isf, floor)
     if shape > 1 - 1e-6:

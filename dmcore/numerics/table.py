@@ -63,6 +63,12 @@ class Table:
 
     Pieces are halved a few times if need be. Points outside, and those on a piece that still fails, go
     to the function itself.
+
+    Args:
+        function: The slow function, applied to each entry of an array.
+        reach: Half the width of the tabulated interval.
+        pieces: The number of cubic pieces to start with.
+        tolerance: The error allowed, relative for large values and absolute for small ones.
     """
 
     def __init__(
@@ -79,6 +85,11 @@ class Table:
             values = np.insert(values, np.arange(1, len(values)), function(self._grid.points()[1::2]))
 
     def __call__(self, x: Array) -> Array:
+        """The function's values, to within the tolerance.
+
+        Args:
+            x: The points, in an array of any shape.
+        """
         if x.ndim == 2 and not x.flags.c_contiguous and x.flags.f_contiguous:
             return self(x.T).T
         values = horner(self._coefficients, *self._grid.locate(x))

@@ -69,7 +69,13 @@ class Component(Record):
 
     @classmethod
     def create(cls, source: Any, /, **parameters: Any) -> Self:
-        """Build a component of this kind from a SPEC, a table with a `type`, or a name and parameters."""
+        """Build a component of this kind.
+
+        Args:
+            source: A family's name, a SPEC such as ``gumbel(theta=2)``, a table with a `type`, a component,
+                or another library's object that a family adopts.
+            **parameters: Parameters that add to those in `source`, or replace them.
+        """
         if isinstance(source, cls):
             return source.replace(**parameters) if parameters else source
         if isinstance(source, str):
@@ -83,11 +89,19 @@ class Component(Record):
 
     @classmethod
     def adopt(cls, foreign: object) -> Self | None:
-        """This family's version of another library's object, or None if it is not one that it wraps."""
+        """This family's version of another library's object, or None if it is not one that it wraps.
+
+        Args:
+            foreign: The object that was given in place of a component, such as a SciPy distribution.
+        """
         return None
 
     def offers(self, method: str) -> bool:
-        """Whether the component has its own `method`, rather than the interface's fallback or none."""
+        """Whether the component has its own `method`, rather than the interface's fallback or none.
+
+        Args:
+            method: The name of the method, such as ``"logpdf"``.
+        """
         return getattr(type(self), method, None) is not getattr(self.interface(), method, None)
 
     def notes(self) -> list[str]:
@@ -96,7 +110,11 @@ class Component(Record):
 
     @classmethod
     def fault(cls, what: str) -> PluginError:
-        """The error for a broken contract, naming the component and the plugin that it came from."""
+        """The error for a broken contract, naming the component and the plugin that it came from.
+
+        Args:
+            what: What the component did, as words that follow its name: ``"returned NaN"``.
+        """
         origin = registry().origin(cls)
         return PluginError(f"The {cls.name} {cls.kind} from {origin} {what}. Report this to its author.")
 

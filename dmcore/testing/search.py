@@ -33,7 +33,13 @@ _BUILDING, _NO_EXAMPLE = "builds, or refuses with InputError", "a valid example"
 
 
 class BrokenLaw(AssertionError):
-    """A component broke `law`. `example` is the smallest one found that does, as a SPEC."""
+    """A component broke a law.
+
+    Args:
+        message: The evidence.
+        law: The name of the law.
+        example: The smallest example found that breaks it, as a SPEC.
+    """
 
     def __init__(self, message: str, law: str = "", example: str = "") -> None:
         super().__init__(message)
@@ -84,9 +90,14 @@ def check(
 ) -> Report:
     """Try every law on a family, or on one member of it. Raises `BrokenLaw` for the first that fails.
 
-    `parameters` maps fields to Hypothesis strategies or values, or is a function of `draw` and `dim` that
-    returns such a table. Other fields follow their declarations. `dims` are the numbers of risks to try,
-    and `size` is the sample of a statistical law.
+    Args:
+        component: A component class, or one component.
+        parameters: A table that maps fields to Hypothesis strategies or values, or a function of `draw` and
+            `dim` that returns one. Other fields follow their declarations.
+        dims: The numbers of risks to try.
+        examples: How many sets of parameters to try. Cheap kinds get more, and algorithms fewer.
+        size: The sample size of a statistical law.
+        seed: The seed of the examples and their samples.
     """
     __tracebackhide__ = True
     effort = Effort(examples=examples, size=size, seed=seed, dims=dims)
@@ -112,7 +123,12 @@ def check(
 
 
 def enrol(component: type[Component] | Component, **options: Any) -> Callable[[], None]:
-    """A pytest test that runs `check` with these options: ``test_conformance = enrol(MyCopula)``."""
+    """A pytest test that runs `check` with these options: ``test_conformance = enrol(MyCopula)``.
+
+    Args:
+        component: A component class, or one component.
+        **options: Keyword arguments of `check`.
+    """
 
     def test_conformance() -> None:
         __tracebackhide__ = True

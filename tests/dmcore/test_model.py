@@ -165,3 +165,25 @@ def test_components_take_numbers_and_lists():
         == pytest.approx(np.log(2))
     )
     assert dmcore.Copula.create("gumbel(1)").cdf([[0.5, 0.5]]) == pytest.approx([0.25])
+
+
+def test_a_none_that_toml_cannot_hold_is_refused_and_json_keeps_it(tmp_path):
+    class Capped(dmcore.Aggregation):
+        cap: float | None = 5.0
+
+        def total(self, x):
+            return np.minimum(x.sum(axis=1), self.cap or np.inf)
+
+    model = Model(**BASE, aggregation=Capped(cap=None))
+    with pytest.raises(InputError, match=r"aggregation\.cap is None.*\.json"):
+        model.save(tmp_path / "model.toml")
+    assert not list(tmp_path.iterdir())
+    model.save(tmp_path / "model.json")
+    assert Model.load(tmp_path / "model.json") == model
+
+
+def test_control_characters_and_quotes_in_names_survive_toml(tmp_path):
+    name = 'a\x1b\x7f\n"\\ é'
+    model = Model(**BASE, name=name, distortion="blocks(tails=[0.05])", candidates={name: "gumbel(2)"})
+    model.save(tmp_path / "model.toml")
+    assert Model.load(tmp_path / "model.toml") == model

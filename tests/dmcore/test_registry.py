@@ -245,3 +245,19 @@ def test_a_solver_is_not_blamed_for_the_engine(monkeypatch):
     monkeypatch.setattr("dmcore.estimation.controller.Controller._next_sizes", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         _run_with(solver, "notes", _fixed([]))
+
+
+def test_a_shared_method_is_blamed_on_the_family_that_ran_it():
+    class Mixin:
+        def sample(self, size, dim, rng):
+            return {}["key"]
+
+    class First(Mixin, Copula):
+        pass
+
+    class Second(First):
+        pass
+
+    for family in (First, Second):
+        with pytest.raises(PluginError, match=rf"The {family.name} copula .* KeyError.*\(in sample,"):
+            dmcore.run(example("inverse-gaussian").replace(candidates=[family()]), samples=256)

@@ -8,7 +8,13 @@ __all__ = ["write_report"]
 
 
 def write_report(result: Result, path: PathLike, overwrite: bool = False) -> list[str]:
-    """Write the report of a result, and return a note for each picture that could not be drawn."""
+    """Write the report of a result, and return a note for each picture that could not be drawn.
+
+    Args:
+        result: The result of a run.
+        path: The HTML file to write.
+        overwrite: Whether to replace a file that exists.
+    """
     check_output(path, overwrite=overwrite)
     page, notes = render(result)
     with writing(path, overwrite=overwrite, binary=True) as file:

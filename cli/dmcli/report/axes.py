@@ -63,6 +63,7 @@ def trail(x: Axis, y: Axis, xs: Array, ys: Array, joint: str = "L") -> str:
 
 
 def _round_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Ticks at multiples of 1, 2 or 5. Importing matplotlib for its locator would slow every report."""
     power = floor(log10((high - low) / most))
     step = next(m * 10.0**power for m in (1, 2, 5, 10) if m * 10.0**power * most >= (high - low) * 0.999)
     size = floor(log10(max(abs(low), abs(high))))
