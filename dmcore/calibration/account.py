@@ -12,7 +12,7 @@ from dmcore.base.text import columns, printable
 from dmcore.calibration.comparison import Comparison
 from dmcore.calibration.dependence import DependenceFit
 from dmcore.calibration.margins import RiskFit
-from dmcore.interfaces.fitting import GIVEN
+from dmcore.data import Note
 from dmcore.interfaces.marginal import TailFit
 from dmcore.model.model import Model
 from dmcore.plugins.component import Component
@@ -55,16 +55,18 @@ def comments(fit: "Calibration") -> dict[tuple[str | int, ...], list[str]]:
     }
 
 
-def merged(notes: Sequence[str]) -> list[str]:
+def merged(notes: Sequence[Note]) -> list[str]:
     """Notes on files without the folder that they share, and one note for files that say the same."""
-    parts = [note.partition(": ") for note in notes]
-    files = {head for head, _, text in parts if text and os.path.isfile(head)}
-    folders = {os.path.dirname(file) for file in files}
+    files = {note.source for note in notes if os.path.isfile(note.source)}
+    one_folder = len({os.path.dirname(file) for file in files}) == 1
     said: dict[str, list[str]] = {}
-    for note, (head, _, text) in zip(notes, parts, strict=True):
-        said.setdefault(text if head in files else note, []).extend(
-            [os.path.basename(head) if len(folders) == 1 else head] * (head in files)
-        )
+    for note in notes:
+        if note.source in files:
+            said.setdefault(note.text, []).append(
+                os.path.basename(note.source) if one_folder else note.source
+            )
+        else:
+            said.setdefault(str(note), [])
     return [f"{', '.join(names)}: {text}" if names else text for text, names in said.items()]
 
 
@@ -105,7 +107,7 @@ def _marginals(risks: list[RiskFit]) -> list[str]:
     rows = []
     for risk in risks:
         rows.append([risk.name, _outline(risk.marginal)])
-        if not risk.how.startswith("fitted as"):
+        if risk.origin != "fitted":
             rows += [["", line] for line in wrap(risk.how, _WIDTH - 20)]
     return columns(rows)
 
@@ -135,7 +137,7 @@ def _tail_sentence(tail: TailFit) -> str:
 
 def _dependence(dependence: DependenceFit) -> list[str]:
     fits = [dependence.center, *dependence.candidates]
-    table = columns([[fit.name, _outline(fit.copula) + " (given)" * (fit.how == GIVEN)] for fit in fits])
+    table = columns([[fit.name, _outline(fit.copula) + " (given)" * fit.given] for fit in fits])
     names: dict[str, list[str]] = {}
     for fit in fits:
         for remark in fit.remarks:

@@ -19,7 +19,7 @@ _FEW_BEYOND = 10
 
 
 @dataclass(frozen=True)
-class Figure:
+class RiskComparison:
     """The measure of one loss in the data and under the model, and whether the two are far apart."""
 
     historical: float
@@ -31,8 +31,8 @@ class Figure:
 class Comparison:
     """Each risk on its own, and the aggregate loss in the worst case with its standard error."""
 
-    risks: dict[str, Figure]
-    total: Figure
+    risks: dict[str, RiskComparison]
+    total: RiskComparison
     stderr: float
     warnings: list[str]
 
@@ -41,12 +41,12 @@ def compare(model: Model, values: Array, totals: Array) -> Comparison:
     """Measure the data, and the model by a short run."""
     measure = model.measure
     risks = {
-        risk.name: _figure(measure, column, _alone(measure, marginal))
+        risk.name: _compared(measure, column, _alone(measure, marginal))
         for risk, marginal, column in zip(model.risks, model.marginals, values.T, strict=True)
     }
     result = run(model, samples=_SAMPLES, benchmarks=False)
-    total = _figure(measure, totals, result.value)
-    apart = [name for name, figure in risks.items() if figure.far]
+    total = _compared(measure, totals, result.value)
+    apart = [name for name, risk in risks.items() if risk.far]
     warnings = [
         f"{name}: the fitted {measure.label} is {_beside(risks[name])}. "
         "Check its tail, or choose another marginal."
@@ -68,18 +68,18 @@ def _alone(measure: RiskMeasure, marginal: Marginal) -> float:
     return measure.value(marginal.quantile(expit((edges[1:] + edges[:-1]) / 2)), masses / masses.sum())
 
 
-def _figure(measure: RiskMeasure, losses: Array, fitted: float) -> Figure:
+def _compared(measure: RiskMeasure, losses: Array, fitted: float) -> RiskComparison:
     historical = measure.value(losses, np.full(len(losses), 1 / len(losses)))
     size = max(abs(historical), abs(historical - float(losses.mean())))
-    return Figure(historical, fitted, not -_BELOW * size <= fitted - historical <= _ABOVE * size)
+    return RiskComparison(historical, fitted, not -_BELOW * size <= fitted - historical <= _ABOVE * size)
 
 
-def _beside(figure: Figure) -> str:
-    side = "above" if figure.fitted > figure.historical else "below"
-    return f"{figure.fitted:.4g}, far {side} the historical {figure.historical:.4g}"
+def _beside(risk: RiskComparison) -> str:
+    side = "above" if risk.fitted > risk.historical else "below"
+    return f"{risk.fitted:.4g}, far {side} the historical {risk.historical:.4g}"
 
 
-def _cause(model: Model, total: Figure, apart: list[str]) -> str:
+def _cause(model: Model, total: RiskComparison, apart: list[str]) -> str:
     if apart:
         return f"The marginals of {', '.join(apart[:10])} differ from the data too."
     if model.dependence.distortion and total.fitted > total.historical:

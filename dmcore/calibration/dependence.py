@@ -14,36 +14,9 @@ from dmcore.calibration.margins import position
 from dmcore.calibration.ranks import clusters, pseudo_observations, split
 from dmcore.calibration.rounding import rounded_copula
 from dmcore.interfaces import Copula, Distortion
+from dmcore.interfaces.defaults import Role, declared
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 
-CENTER = "gaussian(method=linear)"
-ALONE = "independence"
-# Each default candidate with the most risks for which it is quick to fit and to sample.
-# These are the candidates of section 4.1, with Gumbel in place of grouped t where there are no groups.
-IN_A_REGION = {
-    "gaussian(method=linear)": limits.RISKS,
-    "gaussian(method=tau)": 200,
-    "student(method=ml)": 30,
-    "student(method=approximate_ml)": 100,
-    "student(method=tau)": 200,
-}
-WITH_GROUPS = {
-    "grouped_student(method=ml)": 30,
-    "grouped_student(method=approximate_ml)": 100,
-    "grouped_student(method=tau)": 200,
-}
-WITHOUT_GROUPS = {"gumbel(method=ml)": 200}
-# Those of section 4.2.
-ON_ALL_ROWS = {
-    "gaussian(method=linear)": limits.RISKS,
-    "gaussian(method=tau)": 200,
-    "student(method=ml)": 30,
-    "student(method=tau)": 200,
-    "gumbel(method=ml)": 200,
-    "gumbel(method=cvm)": 30,
-    "vine(method=aic)": 6,
-    "vine(method=bic)": 6,
-}
 GROUPS, RISKS_FOR_GROUPS = 3, 6
 REGION_ROWS, ROWS_A_RISK = 25, 3
 _ALL = "all"
@@ -57,6 +30,7 @@ class CopulaFit:
     copula: Copula
     how: str
     remarks: list[str]
+    given: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,8 +52,8 @@ class DependenceFit:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What is to be fitted. Without `candidates`, the paper's are."""
+class DependenceRecipe:
+    """What is to be fitted. Without `candidates`, those that families declare are."""
 
     names: Sequence[str]
     distortion: Distortion | None
@@ -99,18 +73,27 @@ class Plan:
             outcome = DependenceFit(_fit("center", self.center, center, groups), [], notes, warnings)
         except InputError as error:
             raise InputError(str(error)).inside("center") from None
-        recipes = [self.center]
+        recipes = self._add_candidates(outcome, regions, groups)
+        if groups and any(recipe.takes("groups") for recipe in (self.center, *recipes)):
+            notes.append(self._groups_note(groups))
+        return outcome
+
+    def _add_candidates(self, outcome: DependenceFit, regions: dict[str, _Rows], groups: Any) -> list[Recipe]:
+        """Fit each candidate to each region, add a given one only once, and return the recipes used."""
+        used: list[Recipe] = []
         for region, rows in regions.items():
             suffix = "" if list(regions) == [_ALL] else f"_{region}"
-            for name, recipe in (self.candidates or self._defaults(region, groups, notes)).items():
-                if recipe.fixed is None or recipe not in recipes[1:]:
-                    recipes.append(recipe)
-                    self._add(outcome, name + (suffix if recipe.fixed is None else ""), recipe, rows, groups)
-        if groups and any(recipe.takes("groups") for recipe in recipes):
-            listing = "; ".join(", ".join(self.names[risk - 1] for risk in group) for group in groups)
-            origin = "" if self.groups else ", found by clustering the rank correlations"
-            notes.append(f"Groups{origin}: {listing}.")
-        return outcome
+            for name, recipe in (self.candidates or self._defaults(region, groups, outcome.notes)).items():
+                given = recipe.fixed is not None
+                if not (given and recipe in used):
+                    used.append(recipe)
+                    self._add(outcome, name if given else name + suffix, recipe, rows, groups)
+        return used
+
+    def _groups_note(self, groups: list[list[int]]) -> str:
+        listing = "; ".join(", ".join(self.names[risk - 1] for risk in group) for group in groups)
+        origin = "" if self.groups else ", found by clustering the rank correlations"
+        return f"Groups{origin}: {listing}."
 
     def _add(self, outcome: DependenceFit, name: str, recipe: Recipe, rows: _Rows, groups: Any) -> None:
         try:
@@ -121,8 +104,10 @@ class Plan:
             outcome.warnings.append(f"The candidate {name} was left out. {error}")
 
     def _defaults(self, region: str, groups: Any, notes: list[str]) -> dict[str, Recipe]:
-        usual = ON_ALL_ROWS if region == _ALL else IN_A_REGION | (WITH_GROUPS if groups else WITHOUT_GROUPS)
-        slow = [spec for spec, most in usual.items() if len(self.names) > most]
+        grouping: Role = "candidate_with_groups" if groups else "candidate_without_groups"
+        roles: tuple[Role, ...] = ("candidate_on_all_rows",) if region == _ALL else ("candidate", grouping)
+        usual = declared(Copula.kind, *roles)
+        slow = [spec for spec, default in usual.items() if len(self.names) > default.most_risks]
         note = f"Left out as slow for {len(self.names)} risks, unless asked for: {', '.join(slow)}."
         if slow and note not in notes:
             notes.append(note)
@@ -169,7 +154,7 @@ def _fit(name: str, recipe: Recipe, rows: _Rows, groups: Any) -> CopulaFit:
     dim = rows.u.shape[1]
     if recipe.fixed is not None:
         recipe.fixed.check(dim)
-        return CopulaFit(name, recipe.fixed, GIVEN, [])
+        return CopulaFit(name, recipe.fixed, GIVEN, [], given=True)
     with remarks() as said:
         copula = recipe.fit(rows.u, groups=groups)
     copula.check(dim)
@@ -205,6 +190,7 @@ def read_groups(groups: Any, names: Sequence[str]) -> list[list[int]]:
         raise InputError(f"Cannot read {brief(groups)}. Give lists of risks, as in 'A,B;C,D'.")
     numbers = [[position(risk, names) + 1 for risk in group] for group in groups]
     counts = np.bincount([n for group in numbers for n in group], minlength=len(names) + 1)[1:]
-    for risk in np.flatnonzero(counts != 1).tolist():
+    if misplaced := np.flatnonzero(counts != 1).tolist():
+        risk = misplaced[0]
         raise InputError(f"{brief(names[risk])} is listed {counts[risk]} times. Put each risk in one group.")
     return numbers

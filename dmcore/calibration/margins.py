@@ -12,18 +12,16 @@ from dmcore.base.errors import FitWarning, InputError, brief, suggest
 from dmcore.base.spec import split_label
 from dmcore.calibration.rounding import rounded_marginal
 from dmcore.interfaces import Marginal
-from dmcore.interfaces.fitting import GIVEN, remarks
+from dmcore.interfaces.defaults import default_spec
+from dmcore.interfaces.fitting import remarks
 from dmcore.interfaces.marginal import TailFit
-from dmcore.interfaces.selection import Selection
+from dmcore.interfaces.selection import AIC, Origin, Selected, Selection
 
-# Without a choice, the first of these that can be fitted is used.
-_AIC = "aic"
-FOR_EVENTS = ("compound", _AIC)
-FOR_MANY_VALUES = ("spliced", _AIC)
-FOR_FEW_VALUES = (_AIC,)
-LAST_RESORT = "empirical"
+# From this many values on, the top tenth can carry a fitted tail.
 MANY_VALUES = 100
+# With fewer values, or fewer different ones that repeat, no curve is fitted.
 _FEW_VALUES, _FEW_DIFFERENT = 5, 10
+# A tail's tests get a warning below this p-value.
 _REJECTED = 0.01
 
 
@@ -36,6 +34,7 @@ class RiskFit:
     how: str
     tails: list[TailFit]
     warnings: list[str]
+    origin: Origin = "fitted"
 
 
 def position(name: Any, names: Sequence[str]) -> int:
@@ -81,54 +80,67 @@ def fit_risk(
     """Fit the chosen families, or else the first default that works. `check` refuses an infinite risk."""
     try:
         with remarks() as said:
-            law, how = selection.fit(values, check, **events) if selection else _usual(values, check, events)
+            selected = selection.fit(values, check, **events) if selection else _usual(values, check, events)
     except InputError as error:
         raise InputError(f"For the risk {brief(name)}: {error}") from None
-    tails = [] if how == GIVEN else law.tail_fits(values)
-    doubts = [f"{name}: {text}" for text in (*said, *_doubts(tails))]
-    return RiskFit(name, law if how == GIVEN else rounded_marginal(law), how, tails, doubts)
+    law, given = selected.law, selected.origin == "given"
+    tails = [] if given else law.tail_fits(values)
+    messages = [f"{name}: {text}" for text in (*said, *_tail_warnings(tails))]
+    return RiskFit(
+        name, law if given else rounded_marginal(law), selected.how, tails, messages, selected.origin
+    )
 
 
-def _usual(values: Array, check: Callable[[Marginal], None], events: dict[str, Any]) -> tuple[Marginal, str]:
-    others = values[values != 0]
-    if events.get("incidents") is not None:
-        choices: tuple[str, ...] = FOR_EVENTS
-    elif len(others) < _FEW_VALUES or len(np.unique(others)) < min(_FEW_DIFFERENT, len(others) / 2):
-        choices = ()
-    else:
-        choices = FOR_MANY_VALUES if len(others) >= MANY_VALUES else FOR_FEW_VALUES
-    for choice in choices:
-        law = None
+def _usual(values: Array, check: Callable[[Marginal], None], events: dict[str, Any]) -> Selected:
+    """The first default that can be fitted, or else the last resort."""
+    for choice in _usual_choices(values, has_events=events.get("incidents") is not None):
+        selected = None
         try:
-            law, how = Selection.read(choice).fit(values, check if choice == _AIC else None, **events)
-            check(law)
-            return law, how
+            selected = Selection.read(choice).fit(values, check if choice == AIC else None, **events)
+            check(selected.law)
+            return selected
         except InputError as error:
             # A lighter family may stand in for a tail that is too heavy by chance, but not to hide one.
-            if law and any(
-                t.side == "upper" and t.shape - 2 * t.shape_error >= 1 for t in law.tail_fits(values)
-            ):
+            if selected and _mean_is_clearly_infinite(selected.law, values):
+                lighter = default_spec(Marginal.kind, "aic_amounts")
                 raise InputError(
-                    f"{error} To choose a lighter tail, name its family, such as lognormal."
+                    f"{error} To choose a lighter tail, name its family, such as {lighter}."
                 ) from None
             warnings.warn(f"the usual choice, {choice}, was passed over. {error}", FitWarning, stacklevel=2)
-    message = "no curve suits so few different values, so its law is the empirical one, with no tail."
+    last_resort = default_spec(Marginal.kind, "last_resort")
+    message = f"no curve suits so few different values, so its law is the {last_resort} one, with no tail."
     warnings.warn(message, FitWarning, stacklevel=2)
-    return Selection.read(LAST_RESORT).fit(values)
+    return Selection.read(last_resort).fit(values)
 
 
-def _doubts(tails: list[TailFit]) -> list[str]:
-    doubts = []
+def _usual_choices(values: Array, *, has_events: bool) -> tuple[str, ...]:
+    if has_events:
+        return default_spec(Marginal.kind, "events"), AIC
+    others = values[values != 0]
+    if len(others) < _FEW_VALUES or len(np.unique(others)) < min(_FEW_DIFFERENT, len(others) / 2):
+        return ()
+    return (default_spec(Marginal.kind, "many_values"), AIC) if len(others) >= MANY_VALUES else (AIC,)
+
+
+def _mean_is_clearly_infinite(law: Marginal, values: Array) -> bool:
+    """Whether the upper shape lies two standard errors or more above 1."""
+    return any(
+        tail.side == "upper" and tail.shape - 2 * tail.shape_error >= 1 for tail in law.tail_fits(values)
+    )
+
+
+def _tail_warnings(tails: list[TailFit]) -> list[str]:
+    messages = []
     for tail in tails:
         if (p := min(tail.anderson_darling[1], tail.cramer_von_mises[1])) < _REJECTED:
-            doubts.append(
+            messages.append(
                 f"the tests reject the GPD in the {tail.side} tail (p = {p:.3f}). "
                 "Look at the plots, and try another threshold."
             )
         if tail.side == "upper" and tail.shape >= 0.5:
             moment = "variance" if tail.shape < 1 else "mean"
-            doubts.append(
+            messages.append(
                 f"the upper tail has shape {tail.shape:.2f} ± {tail.shape_error:.2f}, so its {moment} is "
                 "infinite, and the risk depends strongly on that estimate."
             )
-    return doubts
+    return messages

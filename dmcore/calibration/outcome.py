@@ -17,7 +17,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration:
-    """A fitted `model` with the data and the details of its fit. Printing it gives the account."""
+    """A fitted `model` with the data and the details of its fit. Printing it gives the account.
+
+    Args:
+        model: The fitted model, ready to run.
+        losses: The data as they were read.
+        risks: Each risk's marginal, how it was found, and the tests of its tails.
+        dependence: The centre and the candidates, and how each was found.
+        comparison: The model's risk beside the historical one, or None if that was skipped.
+    """
 
     model: Model
     losses: Losses
@@ -40,7 +48,12 @@ class Calibration:
         return account(self)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the model as TOML with comments on the fit, or as JSON if the name ends in .json."""
+        """Write the model as TOML with comments on the fit, or as JSON if the name ends in .json.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether an existing file may be replaced.
+        """
         from dmcore.model.text import model_text
 
         with writing(path, overwrite=overwrite) as file:
@@ -48,7 +61,11 @@ class Calibration:
             file.write(model_text(self.model, as_json=as_json, comments=comments(self)))
 
     def plot(self, risk: str | int) -> "Figure":
-        """The mean excess and QQ plots of one risk, given by its name or its number from 1."""
+        """The mean excess and QQ plots of one risk, given by its name or its number from 1.
+
+        Args:
+            risk: The risk's name, or its number from 1.
+        """
         from dmcore.calibration.plots import diagnostics
 
         k = position(risk, self.losses.names)

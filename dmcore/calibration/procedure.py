@@ -12,12 +12,15 @@ from pydantic import Field, field_validator
 from dmcore.base import limits
 from dmcore.base.errors import InputError, brief
 from dmcore.base.record import Record
+from dmcore.base.spelling import option
 from dmcore.calibration import comparison
-from dmcore.calibration.dependence import ALONE, CENTER, Plan, read_candidates, read_groups
+from dmcore.calibration.dependence import DependenceRecipe, read_candidates, read_groups
 from dmcore.calibration.margins import RiskFit, fit_risk, selections
 from dmcore.calibration.outcome import Calibration
 from dmcore.data import Dialect, Losses, read_losses
 from dmcore.interfaces import Aggregation, Copula, Distortion, Marginal, RiskMeasure
+from dmcore.interfaces.core_copulas import Independence
+from dmcore.interfaces.defaults import default_spec
 from dmcore.interfaces.fitting import Recipe
 from dmcore.interfaces.measure import Level
 from dmcore.model.model import Model
@@ -26,7 +29,6 @@ from dmcore.simulation.executor import numerical_work
 
 TAILS = (0.04, 0.04)
 LEVEL = 0.95
-MEASURE, REGIONS = "avar", "blocks"
 FEWEST_ROWS = 10
 
 
@@ -64,41 +66,57 @@ def fit(
     ranks: str = "region",
     level: float | None = None,
     measure: Any = None,
-    aggregation: Any = "sum",
+    aggregation: Any = None,
     name: str = "",
     compare: bool = True,
 ) -> Calibration:
     """Fit a model to losses: a file, an array, a DataFrame, or the `Losses` of a reader in `dmcore.data`.
 
     Families are named by SPECs whose keywords are options of the fit, such as "spliced(upper=10)" or
-    "student(method=tau)". `marginals` is one for all risks or a table by name, and `candidates` a list.
-    Each candidate is fitted to each of the `tails`, (0.04, 0.04) by default. One number is one region, and
-    with "none" or () the model is the `center` alone.
-    `ranks` says where a region's rows are ranked: in the "region" or the whole "sample".
-    The measure is AV@R at `level` (0.95) unless `measure` is given. `compare=False` skips the short run
-    that sets the model's risk beside the historical one.
+    "student(method=tau)". A choice that is left open goes to the families that declare a `Default` for it.
+
+    Args:
+        data: The losses, with a row for each period and a column for each risk.
+        columns: The columns that are risks; by default, all that hold losses.
+        dialect: How to read a file whose format is ambiguous.
+        marginals: One SPEC for all risks, or a mapping from risk to SPEC. By default they suit the data.
+        center: The SPEC of the copula of normal times; Gaussian by default.
+        candidates: A list of SPECs, or a mapping from name to SPEC. Each is fitted to each tail region.
+        tails: The probabilities of the tail regions, going up; (0.04, 0.04) by default. One number is one
+            region, and with "none" or () the model is the `center` alone.
+        groups: The groups of a grouped copula, as lists of risks or as text such as "A,B;C,D".
+        ranks: Where a region's rows are ranked: in the "region" or in the whole "sample".
+        level: The level of AV@R; 0.95 by default.
+        measure: Another risk measure or its SPEC, in place of `level`.
+        aggregation: How the risks combine into one loss; their sum by default.
+        name: The model's title.
+        compare: Whether a short run sets the model's risk beside the historical one.
     """
+    if aggregation is None:
+        aggregation = default_spec(Aggregation.kind, "aggregation")
     settings = _Settings(
         tails=tails, ranks=ranks, level=level, measure=measure, aggregation=aggregation, name=name
     )
     if measure is not None and level is not None:
         raise InputError("is the level of AV@R, so it cannot be given with a measure. Keep one.", "level")
-    chosen = settings.measure or RiskMeasure.create(MEASURE, level=settings.level or LEVEL)
+    chosen = settings.measure or RiskMeasure.create(
+        default_spec(RiskMeasure.kind, "measure"), level=settings.level or LEVEL
+    )
     losses = _losses(data, columns, dialect)
     with _about("aggregation"):
         settings.aggregation.check(len(losses.names))
-    plan = _plan(losses.names, settings, center, candidates, groups)
+    recipe = _dependence_recipe(losses.names, settings, center, candidates, groups)
     totals = settings.aggregation.total(losses.values)
     with numerical_work():
         with _about("marginals"):
             risks = _risks(losses, marginals, chosen, settings.aggregation)
-        dependence = plan.fit(losses.values, totals)
+        dependence = recipe.fit(losses.values, totals)
     model = Model(
         name=name,
         risks={risk.name: risk.marginal for risk in risks},
         measure=chosen,
         aggregation=settings.aggregation,
-        distortion=plan.distortion,
+        distortion=recipe.distortion,
         center=dependence.center.copula,
         candidates={candidate.name: candidate.copula for candidate in dependence.candidates},
     )
@@ -116,22 +134,25 @@ def _about(keyword: str) -> Iterator[None]:
 
 def _losses(data: Any, columns: Sequence[str] | None, dialect: Dialect | None) -> Losses:
     if isinstance(data, Losses) and (columns is not None or dialect is not None):
-        raise InputError("These losses have been read already. Give columns and dialect to the reader.")
+        raise InputError("These losses have been read already. Give `columns` and `dialect` to the reader.")
     losses = data if isinstance(data, Losses) else read_losses(data, columns=columns, dialect=dialect)
     if len(losses.values) < FEWEST_ROWS:
         raise InputError(
             f"There are {len(losses.values)} rows of losses, but a fit needs at least {FEWEST_ROWS}."
         )
-    for risk in np.flatnonzero(np.ptp(losses.values, axis=0) == 0):
-        flag = "--columns" if losses.incidents is None else "--types"
+    if len(constant := np.flatnonzero(np.ptp(losses.values, axis=0) == 0)):
+        risk = constant[0]
+        chooser = option("columns" if losses.incidents is None else "types")
         raise InputError(
             f"The risk {brief(losses.names[risk])} is {losses.values[0, risk]:g} in every row, "
-            f"so there is nothing to fit. Choose the others with {flag}."
+            f"so there is nothing to fit. Choose the others with {chooser}."
         )
     return losses
 
 
-def _plan(names: Sequence[str], settings: _Settings, center: Any, candidates: Any, groups: Any) -> Plan:
+def _dependence_recipe(
+    names: Sequence[str], settings: _Settings, center: Any, candidates: Any, groups: Any
+) -> DependenceRecipe:
     several = len(names) > 1
     tails = settings.tails if settings.tails is not None else TAILS if several else ()
     if not several and (tails or candidates):
@@ -140,14 +161,16 @@ def _plan(names: Sequence[str], settings: _Settings, center: Any, candidates: An
         )
     if candidates and not tails:
         raise InputError("is empty, but candidates need regions. Give one, such as 0.05.", "tails")
-    distortion = Distortion.create(REGIONS, tails=tails) if tails else None
+    distortion = Distortion.create(default_spec(Distortion.kind, "regions"), tails=tails) if tails else None
     with _about("center"):
-        middle = Recipe.read(Copula, center or (CENTER if several else Copula.create(ALONE)))
+        middle = Recipe.read(
+            Copula, center or (default_spec(Copula.kind, "center") if several else Independence())
+        )
     with _about("candidates"):
         recipes = None if candidates is None or not tails else read_candidates(candidates)
     with _about("groups"):
         numbers = None if groups is None else read_groups(groups, names)
-    return Plan(names, distortion, middle, recipes, numbers, settings.ranks)
+    return DependenceRecipe(names, distortion, middle, recipes, numbers, settings.ranks)
 
 
 def _risks(losses: Losses, marginals: Any, measure: RiskMeasure, aggregation: Aggregation) -> list[RiskFit]:

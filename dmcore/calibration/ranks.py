@@ -9,7 +9,11 @@ from dmcore.base.arrays import Array, Indices
 
 
 def pseudo_observations(values: Any) -> Array:
-    """Each column's ranks over one more than their number. Ties share their mean rank; NaN stays NaN."""
+    """Each column's ranks over one more than their number. Ties share their mean rank; NaN stays NaN.
+
+    Args:
+        values: The observations, with a column for each risk.
+    """
     x = np.asarray(values, dtype=float)
     u = np.full(x.shape, np.nan)
     for column, ranks in zip(np.atleast_2d(x.T), np.atleast_2d(u.T), strict=True):
@@ -20,14 +24,25 @@ def pseudo_observations(values: Any) -> Array:
 
 
 def split(values: Array, totals: Array, probabilities: Sequence[float]) -> list[Indices]:
-    """The rows of each region, from the lowest aggregate loss up. The order of the rows has no effect."""
+    """The rows of each region, from the lowest aggregate loss up. The order of the rows has no effect.
+
+    Args:
+        values: The observations, with a column for each risk.
+        totals: The aggregate loss of each row.
+        probabilities: Those of the centre and of each region.
+    """
     order = np.lexsort((*values.T, totals))
     sizes = np.round(np.multiply(probabilities[1:], len(order))).astype(int)
     return np.split(order, np.maximum(len(order) - np.cumsum(sizes[::-1])[::-1], 0))
 
 
 def clusters(u: Array, number: int) -> list[list[int]]:
-    """Groups of risks, counted from 1, by Ward's clustering of the rank correlations."""
+    """Groups of risks, counted from 1, by Ward's clustering of the rank correlations.
+
+    Args:
+        u: The pseudo-observations.
+        number: The number of groups.
+    """
     from scipy.cluster.hierarchy import cut_tree, linkage
 
     distances = np.sqrt(np.maximum(1 - np.corrcoef(u.T), 0))[np.triu_indices(u.shape[1], 1)]

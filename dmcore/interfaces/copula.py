@@ -7,6 +7,7 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import open_unit
 from dmcore.numerics.dependence import kendall_matrix, share_below, sobol_points, within_frechet_bounds
 from dmcore.plugins.component import Component
@@ -23,52 +24,96 @@ class Copula(Component):
     """
 
     kind: ClassVar[str] = "copula"
+    default_for: ClassVar[tuple[Default, ...]] = ()
+    """Declares whether the family is a default centre or candidate of `fit`. It is not inherited."""
     _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "logpdf")
     fit_methods: ClassVar[tuple[str, ...]] = ()
     """The methods that `fit` knows. The first is the default."""
 
     @classmethod
     def find_family(cls, name: str) -> Any:
-        """The installed class of this name, for a copula that is built on another."""
+        """The installed class of this name, for a copula that is built on another.
+
+        Args:
+            name: The family's name, as in a SPEC.
+        """
         return registry().find(cls.kind, name)
 
     def check(self, dim: int) -> None:
-        """Raise `InputError` if the parameters do not suit `dim` risks."""
+        """Raise `InputError` if the parameters do not suit `dim` risks.
+
+        Args:
+            dim: The number of risks.
+        """
 
     def sample(self, size: int, dim: int, rng: np.random.Generator) -> Array:
-        """Draw `size` independent points."""
+        """Draw `size` independent points.
+
+        Args:
+            size: The number of points.
+            dim: The number of risks.
+            rng: The source of all randomness.
+        """
         self.check(dim)
         return self.from_uniforms(open_unit(rng.random((self.uniforms(dim), size))).T, dim)
 
     def uniforms(self, dim: int) -> int:
-        """How many independent uniforms `from_uniforms` needs for one point."""
+        """How many independent uniforms `from_uniforms` needs for one point.
+
+        Args:
+            dim: The number of risks.
+        """
         return dim
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
         """Map each row of independent uniforms to a point, which lets the engine use Sobol points.
 
         The map works best if it is smooth and its first columns matter most. It must not change `w`.
+
+        Args:
+            w: Independent uniforms, with a row for each point and `uniforms(dim)` columns.
+            dim: The number of risks.
         """
         raise self.fault("has neither `sample` nor `from_uniforms`")
 
     def cost(self, dim: int) -> float:
-        """The time to draw one coordinate, relative to a Gaussian copula. It sizes chunks and budgets."""
+        """The time to draw one coordinate, relative to a Gaussian copula. It sizes chunks and budgets.
+
+        Args:
+            dim: The number of risks.
+        """
         return 1.0
 
     def cdf(self, u: Array) -> Array:
-        """C(u) for each row. The fallback counts a fixed sample and has a standard error up to 0.002."""
+        """C(u) for each row. The fallback counts a fixed sample and has a standard error up to 0.002.
+
+        Args:
+            u: Points of the unit cube, with a row for each point and a column for each risk.
+        """
         return within_frechet_bounds(share_below(_fixed_sample(self, u.shape[1]), u), u)
 
     def logpdf(self, u: Array) -> Array:
-        """The log density of each row. Optional."""
+        """The log density of each row. Optional.
+
+        Args:
+            u: Points of the unit cube, with a row for each point and a column for each risk.
+        """
         raise NotImplementedError(f"{self.title()} has no density")
 
     def tau(self, dim: int) -> Array:
-        """The matrix of Kendall's tau. The fallback ranks a fixed sample, to about 0.003."""
+        """The matrix of Kendall's tau. The fallback ranks a fixed sample, to about 0.003.
+
+        Args:
+            dim: The number of risks.
+        """
         return kendall_matrix(_fixed_sample(self, dim))
 
     def tail_dependence(self, dim: int) -> tuple[Array, Array]:
-        """The matrices of lower and upper tail dependence coefficients. Optional."""
+        """The matrices of lower and upper tail dependence coefficients. Optional.
+
+        Args:
+            dim: The number of risks.
+        """
         raise NotImplementedError(f"{self.title()} gives no tail dependence coefficients")
 
     @classmethod
@@ -77,14 +122,25 @@ class Copula(Component):
 
         The columns lie in (0, 1) but need not be uniform. Begin with `fit_input`, and report a repair or
         a parameter at its bound with a `FitWarning`.
+
+        Args:
+            u: Points of the unit cube, with a row for each point and a column for each risk.
+            method: One of `fit_methods`, or None for the first.
+            **options: The further keywords of the SPEC.
         """
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
 
     @classmethod
     def fit_input(cls, u: Any, method: str | None, unused: dict[str, Any]) -> tuple[Array, str]:
-        """The rows as an array and the method by its name; `InputError` if `fit` cannot work with them."""
-        for key in unused:
-            raise InputError(f"is not an option for fitting {cls.title()}. Remove it.", key)
+        """The rows as an array and the method by its name; `InputError` if `fit` cannot work with them.
+
+        Args:
+            u: Points of the unit cube, with a row for each point and a column for each risk.
+            method: One of `fit_methods`, or None for the first.
+            unused: The options that `fit` does not know. Any entry is refused.
+        """
+        if unused:
+            raise InputError(f"is not an option for fitting {cls.title()}. Remove it.", next(iter(unused)))
         chosen = cls.fit_methods[0] if method is None else str(method).strip().lower()
         if chosen not in cls.fit_methods:
             way_out = suggest(chosen, cls.fit_methods)
@@ -102,14 +158,15 @@ def _pseudo_observations(rows: Any) -> Array:
         raise InputError(f"{needed}, but got the shape {u.shape}.")
     if len(u) < MIN_FIT_ROWS:
         raise InputError(f"There are {len(u)} rows, but a copula needs {MIN_FIT_ROWS} or more. Add rows.")
-    for row, risk in np.argwhere(~((u > 0) & (u < 1)))[:1]:
+    if len(outside := np.argwhere(~((u > 0) & (u < 1)))):
+        row, risk = outside[0]
         raise InputError(
             f"Row {row + 1} of risk {risk + 1} is {u[row, risk]:g}, but pseudo-observations lie strictly "
             "between 0 and 1. Drop incomplete rows, and divide the ranks by one more than their number."
         )
-    for risk in np.flatnonzero(np.ptp(u, axis=0) == 0):
+    if len(constant := np.flatnonzero(np.ptp(u, axis=0) == 0)):
         raise InputError(
-            f"Risk {risk + 1} has the same value in all {len(u)} rows, so they say nothing of its "
+            f"Risk {constant[0] + 1} has the same value in all {len(u)} rows, so they say nothing of its "
             "dependence. Use more rows, or leave the risk out."
         )
     return u
@@ -126,7 +183,14 @@ def _fixed_sample(copula: Copula, dim: int) -> Array:
 
 
 def checked_points(copula: Copula, points: Any, size: int, dim: int) -> Array:
-    """A copula's output, moved off the faces of the unit cube; an error if it is not a sample."""
+    """A copula's output, moved off the faces of the unit cube; an error if it is not a sample.
+
+    Args:
+        copula: The copula to check.
+        points: What the copula returned.
+        size: The number of points.
+        dim: The number of risks.
+    """
     if not isinstance(points, np.ndarray) or points.shape != (size, dim):
         raise copula.fault(f"returned shape {getattr(points, 'shape', None)} in place of {(size, dim)}")
     low, high = points.min(initial=0.5), points.max(initial=0.5)
@@ -139,7 +203,12 @@ def checked_points(copula: Copula, points: Any, size: int, dim: int) -> Array:
 
 
 def probe_margins(copula: Copula, dim: int) -> None:
-    """A `PluginError` if a margin is plainly not uniform; a true copula fails once in a billion times."""
+    """A `PluginError` if a margin is plainly not uniform; a true copula fails once in a billion times.
+
+    Args:
+        copula: The copula to check.
+        dim: The number of risks.
+    """
     size = 2048
     u = checked_points(copula, copula.sample(size, dim, np.random.default_rng(0)), size, dim)
     distances = np.abs(np.sort(u, axis=0) - (np.arange(size)[:, None] + 0.5) / size).max(axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
+from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import expit, invert
 from dmcore.plugins.blame import blaming
@@ -22,6 +23,8 @@ class Distortion(Component):
     """
 
     kind: ClassVar[str] = "distortion"
+    default_for: ClassVar[tuple[Default, ...]] = ()
+    """Declares whether `fit` builds its tail regions with the family. It is not inherited."""
 
     @abstractmethod
     def probabilities(self) -> tuple[float, ...]:
@@ -29,14 +32,32 @@ class Distortion(Component):
 
     @abstractmethod
     def distort(self, u: Array, region: int, risk: int) -> Array:
-        """D_ik(u): continuous and increasing from 0 to 1."""
+        """D_ik(u): continuous and increasing from 0 to 1.
+
+        Args:
+            u: Probability levels of the risk, from 0 to 1.
+            region: The region i, where 0 is the centre.
+            risk: The risk k, counted from 0.
+        """
 
     def inverse(self, v: Array, region: int, risk: int) -> Array:
-        """The least u with D_ik(u) >= v, for v in (0, 1)."""
+        """The least u with D_ik(u) >= v, for v in (0, 1).
+
+        Args:
+            v: Probability levels within the region.
+            region: The region i, where 0 is the centre.
+            risk: The risk k, counted from 0.
+        """
         return expit(invert(lambda z: self.distort(expit(z), region, risk), v, -64.0, 37.0))
 
     def derivative(self, u: Array, region: int, risk: int) -> Array:
-        """D_ik'(u), from the right except at 1. Optional; it gives a distorted mix its density."""
+        """D_ik'(u), from the right except at 1. Optional; it gives a distorted mix its density.
+
+        Args:
+            u: Probability levels of the risk, from 0 to 1.
+            region: The region i, where 0 is the centre.
+            risk: The risk k, counted from 0.
+        """
         raise NotImplementedError(f"{self.title()} gives no derivative")
 
     def names(self) -> tuple[str, ...]:
@@ -49,7 +70,11 @@ class Distortion(Component):
         return False
 
     def check(self, dim: int) -> None:
-        """Raise `InputError` unless equation 1 holds for `dim` risks."""
+        """Raise `InputError` unless equation 1 holds for `dim` risks.
+
+        Args:
+            dim: The number of risks.
+        """
         shares = np.array(self.probabilities())
         if (
             len(shares) < 2

@@ -17,6 +17,21 @@ from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
 
 GIVEN = "given"
+_TYPES = {
+    "float": "a valid number",
+    "finite": "a finite number",
+    "int": "a valid integer",
+    "bool": "a valid boolean",
+    "string": "a valid string",
+    "list": "a valid list",
+    "tuple": "a valid list",
+}
+_BOUNDS = {
+    "greater_than": ("gt", "greater than"),
+    "greater_than_equal": ("ge", "greater than or equal to"),
+    "less_than": ("lt", "less than"),
+    "less_than_equal": ("le", "less than or equal to"),
+}
 
 
 @dataclass(frozen=True)
@@ -135,6 +150,17 @@ def _checked(family: Any, options: dict[str, Any]) -> dict[str, Any]:
     return checked
 
 
+def _needed(finding: Mapping[str, Any]) -> str:
+    """What one of pydantic's findings asks for, from its type and context."""
+    context = finding.get("ctx", {})
+    if "expected" in context:
+        return str(context["expected"])
+    if finding["type"] in _BOUNDS:
+        key, words = _BOUNDS[finding["type"]]
+        return f"{words} {context[key]}"
+    return _TYPES.get(finding["type"].partition("_")[0], f"another value ({finding['msg']})")
+
+
 def _as_annotated(parameter: inspect.Parameter, value: Any, family: Any) -> Any:
     if parameter.annotation is parameter.empty or isinstance(parameter.annotation, str):
         return value
@@ -143,7 +169,6 @@ def _as_annotated(parameter: inspect.Parameter, value: Any, family: Any) -> Any:
     except PydanticUserError:  # a type that pydantic does not know; the family checks it
         return value
     except ValidationError as error:
-        messages = (finding["msg"].removeprefix("Input should be ") for finding in error.errors())
-        needs = " or ".join(dict.fromkeys(m.partition(", unable")[0] for m in messages))
+        needs = " or ".join(dict.fromkeys(map(_needed, error.errors())))
         found = f"For fitting {family.title()}, {parameter.name} is {brief(value)}"
         raise InputError(f"{found}, but it must be {needs}.") from None

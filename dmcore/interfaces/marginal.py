@@ -10,6 +10,7 @@ import numpy as np
 from dmcore.base import limits
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
+from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import expit, tail_integral
 from dmcore.numerics.quadrature import tail_shape
@@ -18,7 +19,17 @@ from dmcore.plugins.component import Component
 
 @dataclass(frozen=True)
 class TailFit:
-    """A generalised Pareto tail beside the data. Each test is its statistic and its p-value."""
+    """A generalised Pareto tail beside the data. Each test is its statistic and its p-value.
+
+    Args:
+        side: Which tail it is: "lower" or "upper".
+        threshold: The value at which the tail starts.
+        excesses: The number of observations beyond the threshold.
+        shape: The shape of the excesses' law, xi.
+        scale: The scale of the excesses' law.
+        anderson_darling: The Anderson-Darling statistic and its p-value.
+        cramer_von_mises: The Cramér-von Mises statistic and its p-value.
+    """
 
     side: str
     threshold: float
@@ -41,26 +52,48 @@ class Marginal(Component):
     """
 
     kind: ClassVar[str] = "marginal"
+    default_for: ClassVar[tuple[Default, ...]] = ()
+    """Declares where `fit` uses the family unasked, such as in plain `aic`. It is not inherited."""
     _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "sf", "quantile", "isf", "pdf", "stop_loss")
 
     @abstractmethod
     def cdf(self, x: Array) -> Array:
-        """P(X <= x)."""
+        """P(X <= x).
+
+        Args:
+            x: The losses at which to evaluate it.
+        """
 
     @abstractmethod
     def quantile(self, u: Array) -> Array:
-        """The least x with P(X <= x) >= u, for u in (0, 1)."""
+        """The least x with P(X <= x) >= u, for u in (0, 1).
+
+        Args:
+            u: Probability levels in (0, 1).
+        """
 
     def sf(self, x: Array) -> Array:
-        """P(X > x)."""
+        """P(X > x).
+
+        Args:
+            x: The losses at which to evaluate it.
+        """
         return 1 - self.cdf(x)
 
     def isf(self, s: Array) -> Array:
-        """The quantile at 1 - s."""
+        """The quantile at 1 - s.
+
+        Args:
+            s: Probabilities of a larger loss, in (0, 1).
+        """
         return self.quantile(1 - s)
 
     def pdf(self, x: Array) -> Array:
-        """The density. Optional."""
+        """The density. Optional.
+
+        Args:
+            x: The losses at which to evaluate it.
+        """
         raise NotImplementedError(f"{self.title()} has no density")
 
     def expectation(self) -> float:
@@ -71,7 +104,11 @@ class Marginal(Component):
         return float(np.inf if np.isinf(above[0]) else (median + above - below)[0])
 
     def stop_loss(self, t: Array) -> Array:
-        """E (X - t)^+, which may be infinite."""
+        """E (X - t)^+, which may be infinite.
+
+        Args:
+            t: The retentions.
+        """
         median = self.quantile(np.array([0.5]))[0]
         levels = self.sf(t)
         above = tail_integral(lambda s: self.isf(s) - median, levels, self._floor)
@@ -82,11 +119,19 @@ class Marginal(Component):
         return tail_shape(self.isf, self._floor)[0]
 
     def log_mgf(self, w: float) -> float:
-        """log E exp(w X), which may be infinite. Optional."""
+        """log E exp(w X), which may be infinite. Optional.
+
+        Args:
+            w: The coefficient of X in the exponent.
+        """
         raise NotImplementedError(f"{self.title()} has no moment generating function")
 
     def tilt(self, w: float) -> "Marginal":
-        """The Esscher transform, whose density is exp(w x - log_mgf(w)) times this one. Optional."""
+        """The Esscher transform, whose density is exp(w x - log_mgf(w)) times this one. Optional.
+
+        Args:
+            w: The coefficient of X in the exponent.
+        """
         raise NotImplementedError(f"{self.title()} cannot be tilted")
 
     @classmethod
@@ -95,18 +140,30 @@ class Marginal(Component):
 
         Further keywords are options that a SPEC may set. For an event list, those named `counts` and
         `incidents` get each period's number of incidents, and the single amounts.
+
+        Args:
+            values: The observed losses, one for each period.
         """
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
 
     @staticmethod
     def fitted(choice: Any, values: Array) -> "Marginal":
-        """Fit the family that a SPEC names, or the best of `aic(SPEC, ...)`. Zeros stay an atom."""
+        """Fit the family that a SPEC names, or the best of `aic(SPEC, ...)`. Zeros stay an atom.
+
+        Args:
+            choice: A SPEC, a family's class, or a finished marginal.
+            values: The observed losses, one for each period.
+        """
         from dmcore.interfaces.selection import Selection
 
-        return Selection.read(choice).fit(np.asarray(values, dtype=float))[0]
+        return Selection.read(choice).fit(np.asarray(values, dtype=float)).law
 
     def log_likelihood(self, values: Array) -> float:
-        """Of the observations, from the density or else from the jumps of the cdf."""
+        """Of the observations, from the density or else from the jumps of the cdf.
+
+        Args:
+            values: The observed losses, one for each period.
+        """
         if self.offers("pdf"):
             heights = self.pdf(values)
         else:
@@ -116,7 +173,11 @@ class Marginal(Component):
             return float(np.log(heights).sum())
 
     def tail_fits(self, values: Array) -> list[TailFit]:
-        """Tests of this law's generalised Pareto tails on the observations it was fitted to. Optional."""
+        """Tests of this law's generalised Pareto tails on the observations it was fitted to. Optional.
+
+        Args:
+            values: The observed losses, one for each period.
+        """
         return []
 
     @property
@@ -158,7 +219,12 @@ class Marginal(Component):
 
 
 def checked_quantile(marginal: Marginal, u: Array) -> Array:
-    """A marginal's quantiles; an error if they are not finite numbers."""
+    """A marginal's quantiles; an error if they are not finite numbers.
+
+    Args:
+        marginal: The law to evaluate.
+        u: Probability levels in (0, 1).
+    """
     with np.errstate(over="ignore"):
         x = marginal.quantile(u)
     if np.shape(x) != u.shape:

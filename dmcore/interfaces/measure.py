@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
+from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.marginal import Marginal
 from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import invert
@@ -43,16 +44,28 @@ class RiskMeasure(Component):
     """
 
     kind: ClassVar[str] = "measure"
+    default_for: ClassVar[tuple[Default, ...]] = ()
+    """Declares whether `fit` uses the family when no measure is given. It is not inherited."""
     laws: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod
     def value(self, losses: Array, probabilities: Array) -> float:
-        """The measure of a weighted sample, in any order. The probabilities add up to 1."""
+        """The measure of a weighted sample, in any order. The probabilities add up to 1.
+
+        Args:
+            losses: The aggregate loss of each scenario.
+            probabilities: The probability of each scenario.
+        """
 
     @property
     def label(self) -> str:
         """What a result calls the measure."""
         return str(self)
+
+    @property
+    def family_label(self) -> str:
+        """What a sweep calls the measure while its parameters vary."""
+        return self.name
 
     @property
     def focus(self) -> float:
@@ -68,17 +81,35 @@ class RiskMeasure(Component):
         return 0.0
 
     def check(self, marginal: Marginal) -> None:
-        """Raise `InputError` if the measure is infinite for a loss that grows with this risk."""
+        """Raise `InputError` if the measure is infinite for a loss that grows with this risk.
+
+        Args:
+            marginal: The law of the risk.
+        """
 
     def check_gain(self, marginal: Marginal) -> None:
-        """Raise `InputError` if the measure is minus infinity for a loss that falls as this gain grows."""
+        """Raise `InputError` if the measure is minus infinity for a loss that falls as this gain grows.
+
+        Args:
+            marginal: The law of the risk.
+        """
 
     def finite(self, law: "ComonotoneSum") -> bool:
-        """Whether the measure is finite for a comonotone sum whose terms have each passed `check`."""
+        """Whether the measure is finite for a comonotone sum whose terms have each passed `check`.
+
+        Args:
+            law: The law of the aggregate loss when all risks move together.
+        """
         return True
 
     def ignores(self, low: float, high: float, *, same_mean: bool) -> bool:
-        """Whether the quantiles between two levels can change, their mean kept or not, with no effect."""
+        """Whether the quantiles between two levels can change, their mean kept or not, with no effect.
+
+        Args:
+            low: The lower probability level.
+            high: The upper probability level.
+            same_mean: Whether the change keeps the mean of those quantiles.
+        """
         return False
 
     @property
@@ -88,24 +119,42 @@ class RiskMeasure(Component):
         return all(self.ignores(low, high, same_mean=False) for low, high in sides)
 
     def exact(self, law: "ComonotoneSum") -> float | None:
-        """The measure of a comonotone sum without sampling, where there is a formula."""
+        """The measure of a comonotone sum without sampling, where there is a formula.
+
+        Args:
+            law: The law of the aggregate loss when all risks move together.
+        """
         return None
 
     def estimate(self, cells: "Cells", weights: Array) -> float:
-        """The measure of the mixture with these weights, corrected by the control variate."""
+        """The measure of the mixture with these weights, corrected by the control variate.
+
+        Args:
+            cells: The sampled losses of each candidate in each region.
+            weights: The candidates' weights, with a row for each region.
+        """
         value = self.value(*cells.mixture(weights))
         if not np.isfinite(value):
             raise self.fault(f"returned {value}")
         return value + self.tail_slope * float(cells.shares(weights) @ cells.corrections)
 
     def gradient(self, cells: "Cells", weights: Array) -> Array | None:
-        """The derivative of `estimate` in the weights, up to a constant in each region. Optional."""
+        """The derivative of `estimate` in the weights, up to a constant in each region. Optional.
+
+        Args:
+            cells: The sampled losses of each candidate in each region.
+            weights: The candidates' weights, with a row for each region.
+        """
         return None
 
     def scenario_weights(self, losses: Array, probabilities: Array) -> Array:
         """Weights that add up to 1 and give `value` as the mean of these ascending losses. Optional.
 
         A risk's mean under the same weights is its contribution, so this is what allocation needs.
+
+        Args:
+            losses: The aggregate loss of each scenario.
+            probabilities: The probability of each scenario.
         """
         raise NotImplementedError(f"{self.title()} cannot be allocated")
 
@@ -122,10 +171,20 @@ class ShortfallRisk(RiskMeasure):
 
     @abstractmethod
     def penalty(self, excess: Array) -> Array:
-        """The penalty: positive for a positive excess, and negative for a negative one."""
+        """The penalty: positive for a positive excess, and negative for a negative one.
+
+        Args:
+            excess: The losses less the threshold u.
+        """
 
     def root(self, losses: Array, probabilities: Array, offset: float = 0.0) -> float:
-        """The least u with E penalty(S - u) + offset <= 0."""
+        """The least u with E penalty(S - u) + offset <= 0.
+
+        Args:
+            losses: The aggregate loss of each scenario.
+            probabilities: The probability of each scenario.
+            offset: A correction that is added to the mean penalty.
+        """
         reach = abs(offset) / (self.tail_slope or 1)
         low, high = losses.min() - reach, losses.max() + abs(offset) + reach
         return float(invert(lambda u: -probabilities @ self.penalty(losses - u), np.array(offset), low, high))
@@ -141,7 +200,12 @@ class ShortfallRisk(RiskMeasure):
         return value
 
     def penalties(self, cells: "Cells", u: float) -> Array:
-        """E penalty(S - u) in each cell, corrected by the control variate."""
+        """E penalty(S - u) in each cell, corrected by the control variate.
+
+        Args:
+            cells: The sampled losses of each candidate in each region.
+            u: The threshold that is taken off each loss.
+        """
         return cells.expect(self.penalty(cells.losses - u)) + self.tail_slope * cells.corrections
 
     def extreme(self, cells: "Cells", sign: int = 1) -> Array:
@@ -149,6 +213,10 @@ class ShortfallRisk(RiskMeasure):
 
         Each step takes the candidates with the most extreme penalty at the present value. If they do not
         move the value then no weights do, as theirs is the most extreme mean penalty there.
+
+        Args:
+            cells: The sampled losses of each candidate in each region.
+            sign: 1 for the worst case, or -1 for the best.
         """
         weights = cells.uniform()
         value = self.estimate(cells, weights)
@@ -169,14 +237,27 @@ class CertaintyEquivalent(RiskMeasure):
 
     @abstractmethod
     def penalty(self, excess: Array) -> Array:
-        """The penalty: 0 at 0, where 1 is one of its slopes."""
+        """The penalty: 0 at 0, where 1 is one of its slopes.
+
+        Args:
+            excess: The losses less the threshold u.
+        """
 
     @abstractmethod
     def slope(self, excess: Array) -> Array:
-        """The left derivative of the penalty."""
+        """The left derivative of the penalty.
+
+        Args:
+            excess: The losses less the threshold u.
+        """
 
     def threshold(self, losses: Array, probabilities: Array) -> float:
-        """The least minimiser u."""
+        """The least minimiser u.
+
+        Args:
+            losses: The aggregate loss of each scenario.
+            probabilities: The probability of each scenario.
+        """
         target = np.array(-1.0)
         return float(
             invert(lambda u: -probabilities @ self.slope(losses - u), target, losses.min(), losses.max())
@@ -187,7 +268,12 @@ class CertaintyEquivalent(RiskMeasure):
         return u + float(probabilities @ self.penalty(losses - u))
 
     def penalties(self, cells: "Cells", u: float) -> Array:
-        """E penalty(S - u) in each cell, corrected by the control variate."""
+        """E penalty(S - u) in each cell, corrected by the control variate.
+
+        Args:
+            cells: The sampled losses of each candidate in each region.
+            u: The threshold that is taken off each loss.
+        """
         return cells.expect(self.penalty(cells.losses - u)) + self.tail_slope * cells.corrections
 
     def gradient(self, cells: "Cells", weights: Array) -> Array:

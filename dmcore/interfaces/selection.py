@@ -3,20 +3,39 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import FitWarning, InputError
 from dmcore.base.spec import Call, parse_spec
+from dmcore.interfaces.defaults import Role, declared, default_spec
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 from dmcore.interfaces.marginal import Marginal
 
-AMOUNTS = ("lognormal", "scipy(gamma)", "scipy(weibull_min)", "inverse_gaussian", "gpd", "normal")
-SIGNED = ("normal", "scipy(t)", "scipy(logistic)")
-COUNTS = ("poisson", "negative_binomial")
-WITH_ZEROS = "zero_inflated"
+AIC = "aic"
+# Whole numbers from here on are taken for amounts in whole units, even if they repeat.
+_LARGEST_COUNT = 1000
+
+Origin = Literal["given", "fitted", "aic"]
+
+
+@dataclass(frozen=True)
+class Selected:
+    """A law, whether it was given, fitted or chosen by AIC, and the same in words."""
+
+    law: Marginal
+    origin: Origin
+    how: str
+
+
+@dataclass(frozen=True)
+class _Scored:
+    aic: float
+    recipe: Recipe
+    law: Marginal
+    remarks: list[str]
 
 
 @dataclass(frozen=True)
@@ -29,51 +48,65 @@ class Selection:
     def read(cls, choice: Any) -> "Selection":
         """From `aic`, `aic(SPEC, ...)`, or anything that names one family."""
         call = parse_spec(choice) if isinstance(choice, str) else choice
-        if not isinstance(call, Call) or call.name.lower() != "aic":
+        if not isinstance(call, Call) or call.name.lower() != AIC:
             return cls((Recipe.read(Marginal, call),))
         if call.keywords:
-            raise InputError("aic takes a list of families, as in aic(lognormal, gpd), and no keywords.")
+            raise InputError("aic takes a list of families, as in aic(SPEC, SPEC), and no keywords.")
         return cls(tuple(Recipe.read(Marginal, item) for item in call.arguments))
 
-    def fit(
-        self, values: Array, check: Callable[[Marginal], None] | None = None, **context: Any
-    ) -> tuple[Marginal, str]:
+    def fit(self, values: Array, check: Callable[[Marginal], None] | None = None, **context: Any) -> Selected:
         """The best law that `check` does not refuse, and how it was found."""
         check = check or (lambda _: None)
-        recipes = self.recipes or tuple(Recipe.read(Marginal, spec) for spec in _suitable(values))
-        if len(recipes) == 1:
-            check(law := _keeping_zeros(recipes[0], values, context))
-            return law, GIVEN if recipes[0].fixed is not None else f"fitted as {recipes[0]}"
-        ranked, failures = [], []
-        for recipe in recipes:
-            try:
-                with remarks() as said:
-                    law = _keeping_zeros(recipe, values, context)
-                ranked.append((_aic(law, values), recipe, law, said))
-            except InputError as error:
-                failures.append(f"{recipe}: {error}")
-        ranked.sort(key=lambda entry: entry[0])
-        scores = ", ".join(f"{recipe} {score:.1f}" for score, recipe, _, _ in ranked)
-        passed_over = []
-        for _, recipe, law, said in ranked:
-            try:
-                check(law)
-            except InputError as error:
-                passed_over.append(f"{recipe} has a better AIC but was passed over: {error}")
-                continue
-            for message in (*passed_over, *said):
-                warnings.warn(message, FitWarning, stacklevel=2)
-            return law, f"chosen by AIC: {scores}"
-        raise InputError(" ".join(["None of the families fits.", *passed_over, *failures]))
+        recipes = self.recipes or tuple(
+            Recipe.read(Marginal, spec) for spec in declared(Marginal.kind, _aic_role(values))
+        )
+        if len(recipes) != 1:
+            return _best(*_ranked(recipes, values, context), check)
+        check(law := _keeping_zeros(recipes[0], values, context))
+        if recipes[0].fixed is not None:
+            return Selected(law, "given", GIVEN)
+        return Selected(law, "fitted", f"fitted as {recipes[0]}")
 
 
-def _suitable(values: Array) -> tuple[str, ...]:
+def _ranked(
+    recipes: tuple[Recipe, ...], values: Array, context: dict[str, Any]
+) -> tuple[list[_Scored], list[str]]:
+    """The fits from the least AIC up, and why the other families failed."""
+    fits, failures = [], []
+    for recipe in recipes:
+        try:
+            with remarks() as said:
+                law = _keeping_zeros(recipe, values, context)
+            fits.append(_Scored(_aic(law, values), recipe, law, said))
+        except InputError as error:
+            failures.append(f"{recipe}: {error}")
+    return sorted(fits, key=lambda fit: fit.aic), failures
+
+
+def _best(ranked: list[_Scored], failures: list[str], check: Callable[[Marginal], None]) -> Selected:
+    """The first fit that `check` accepts. Only its remarks reach the user."""
+    scores = ", ".join(f"{fit.recipe} {fit.aic:.1f}" for fit in ranked)
+    passed_over = []
+    for fit in ranked:
+        try:
+            check(fit.law)
+        except InputError as error:
+            passed_over.append(f"{fit.recipe} has a better AIC but was passed over: {error}")
+            continue
+        for message in (*passed_over, *fit.remarks):
+            warnings.warn(message, FitWarning, stacklevel=3)
+        return Selected(fit.law, "aic", f"chosen by AIC: {scores}")
+    raise InputError(" ".join(["None of the families fits.", *passed_over, *failures]))
+
+
+def _aic_role(values: Array) -> Role:
     if (values < 0).any():
-        return SIGNED
+        return "aic_signed"
     # Amounts in whole units are not counts, and seldom repeat.
-    others = values[values > 0]
-    counts = not (values % 1).any() and len(np.unique(others)) < len(others) / 2 and values.max() < 1000
-    return COUNTS if counts else AMOUNTS
+    positive = values[values > 0]
+    whole = not (values % 1).any()
+    repeating = len(np.unique(positive)) < len(positive) / 2
+    return "aic_counts" if whole and repeating and values.max() < _LARGEST_COUNT else "aic_amounts"
 
 
 def _aic(law: Marginal, values: Array) -> float:
@@ -112,7 +145,7 @@ def _keeping_zeros(recipe: Recipe, values: Array, context: dict[str, Any]) -> Ma
     others = recipe.fit(values[values != 0], **context)
     if refusal and _has_zeros(others):
         raise refusal
-    return Marginal.create(WITH_ZEROS, probability=zeros / len(values), of=others)
+    return Marginal.create(default_spec(Marginal.kind, "zeros"), probability=zeros / len(values), of=others)
 
 
 def _has_zeros(law: Marginal) -> bool:

@@ -4,10 +4,13 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Aggregation, Array, Layer
+from dmcore.interfaces.defaults import Default
 
 
 class Sum(Aggregation):
     """The sum of the risks, each times its weight: a quota share, an exposure, or if negative a hedge."""
+
+    default_for = (Default("aggregation", order=10),)
 
     weights: float | tuple[float, ...] | None = Field(
         None, description="One for each risk, or one number for all; 1 by default."

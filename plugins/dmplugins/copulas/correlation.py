@@ -21,10 +21,12 @@ def checked_entries(rows: tuple[tuple[float, ...], ...]) -> Array:
                 f"has {len(row)} entries, but a matrix of {len(rows)} rows needs as many.", "correlation", i
             )
     matrix = np.array(rows)
-    for (i,) in np.argwhere(np.abs(np.diag(matrix) - 1) > ROUNDING).tolist():
+    if not_one := np.flatnonzero(np.abs(np.diag(matrix) - 1) > ROUNDING).tolist():
+        i = not_one[0]
         way_out = "If this is a covariance matrix, divide by the standard deviations."
         raise InputError(f"is {rows[i][i]:g}, but the diagonal must be 1. {way_out}", "correlation", i, i)
-    for i, j in np.argwhere(np.abs(matrix) > 1 + ROUNDING)[:1].tolist():
+    if outside := np.argwhere(np.abs(matrix) > 1 + ROUNDING).tolist():
+        i, j = outside[0]
         raise InputError(f"is {rows[i][j]:g}, but it must lie between -1 and 1.", "correlation", i, j)
     return matrix
 

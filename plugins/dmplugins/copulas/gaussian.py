@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import Indices, open_unit
 from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
 from dmplugins.copulas.elliptical import Elliptical, Repair
@@ -17,6 +18,14 @@ class Gaussian(Elliptical):
 
     C(u) = Phi_P(Phi^-1(u_1), ..., Phi^-1(u_d)) for the correlation matrix P, which may be singular.
     """
+
+    default_for = (
+        Default("center", "method=linear", order=10),
+        Default("candidate", "method=linear", order=10),
+        Default("candidate", "method=tau", order=11, most_risks=200),
+        Default("candidate_on_all_rows", "method=linear", order=10),
+        Default("candidate_on_all_rows", "method=tau", order=11, most_risks=200),
+    )
 
     fit_methods: ClassVar[tuple[str, ...]] = ("linear", "tau")
 

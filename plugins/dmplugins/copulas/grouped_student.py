@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from scipy.special import gammaln, ndtr
 
 from dmcore import Array, InputError
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import Indices
 from dmplugins.copulas.elliptical import Repair
 from dmplugins.copulas.student import DegreesOfFreedom, StudentBase, logit_rule
@@ -26,6 +27,12 @@ class GroupedStudent(StudentBase):
     chi-squared quantile for the df of risk k's group. One uniform W drives all groups (Daul et al. 2003).
     """
 
+    default_for = (
+        Default("candidate_with_groups", "method=ml", order=30, most_risks=30),
+        Default("candidate_with_groups", "method=approximate_ml", order=31, most_risks=100),
+        Default("candidate_with_groups", "method=tau", order=32, most_risks=200),
+    )
+
     groups: tuple[Group, ...] = Field(
         min_length=1, description="The risks of each group, counted from 1. Every risk is in exactly one."
     )
@@ -41,8 +48,8 @@ class GroupedStudent(StudentBase):
         for risk, count in Counter(risks).items():
             if count > 1:
                 raise InputError(f"list risk {risk} {count} times. Put each risk in one group.", "groups")
-        for risk in sorted(set(range(1, len(risks) + 1)) - set(risks)):
-            raise InputError(f"leave out risk {risk}. Put each risk in one group.", "groups")
+        if missing := set(range(1, len(risks) + 1)) - set(risks):
+            raise InputError(f"leave out risk {min(missing)}. Put each risk in one group.", "groups")
         return self
 
     def check(self, dim: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array
+from dmcore.interfaces.defaults import Default
 from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_polynomial
 
 
@@ -14,6 +15,12 @@ class Gumbel(Archimedean):
 
     Its generator is psi(s) = exp(-s^(1 / theta)), and Kendall's tau is 1 - 1 / theta.
     """
+
+    default_for = (
+        Default("candidate_without_groups", "method=ml", order=30, most_risks=200),
+        Default("candidate_on_all_rows", "method=ml", order=30, most_risks=200),
+        Default("candidate_on_all_rows", "method=cvm", order=31, most_risks=30),
+    )
 
     frailty_uniforms: ClassVar[int] = 2
     fit_methods: ClassVar[tuple[str, ...]] = ("ml", "cvm")

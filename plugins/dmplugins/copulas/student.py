@@ -9,6 +9,7 @@ from pydantic import Field
 from scipy.special import ndtri, stdtr
 
 from dmcore import Array
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import Indices, Table, expit, logit, open_unit
 from dmplugins.copulas.elliptical import Elliptical, Repair
 from dmplugins.copulas.student_density import StudentPoints, log_quantile
@@ -65,6 +66,14 @@ class Student(StudentBase):
     C(u) = t_(df, P)(t_df^-1(u_1), ..., t_df^-1(u_d)) for the correlation matrix P, which may be singular.
     The smaller df is, the stronger the tail dependence.
     """
+
+    default_for = (
+        Default("candidate", "method=ml", order=20, most_risks=30),
+        Default("candidate", "method=approximate_ml", order=21, most_risks=100),
+        Default("candidate", "method=tau", order=22, most_risks=200),
+        Default("candidate_on_all_rows", "method=ml", order=20, most_risks=30),
+        Default("candidate_on_all_rows", "method=tau", order=22, most_risks=200),
+    )
 
     also_called: ClassVar[tuple[str, ...]] = ("t",)
 

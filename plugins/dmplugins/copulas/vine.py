@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, Copula, InputError, read_text
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import open_unit
 from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.vine_edge import Edge, library
@@ -21,6 +22,11 @@ class Vine(Copula):
     Give its edges, or a JSON file that pyvinecopulib saved.
     Whole trees may be left off the end, which makes their pairs independent.
     """
+
+    default_for = (
+        Default("candidate_on_all_rows", "method=aic", order=40, most_risks=6),
+        Default("candidate_on_all_rows", "method=bic", order=41, most_risks=6),
+    )
 
     fit_methods: ClassVar[tuple[str, ...]] = ("aic", "bic")
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, Distortion, InputError
+from dmcore.interfaces.defaults import Default
 
 Width = Annotated[float, Field(ge=1e-6, lt=1)]
 
@@ -18,6 +19,8 @@ class Blocks(Distortion):
     These are the distortions of section 4 of Kim and Weber. All risks fall in the same block at once,
     which is strong dependence in itself.
     """
+
+    default_for = (Default("regions", order=10),)
 
     tails: tuple[Width, ...] = Field(
         (), description="The probability of each block above the centre, going up."

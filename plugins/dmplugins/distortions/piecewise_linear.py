@@ -109,7 +109,7 @@ class PiecewiseLinear(Distortion):
     def _curves(self) -> list[Array]:
         """The levels and values (2, knots) of each function, the centre first."""
         levels, left = self._leftover()
-        # Rounding must not leave the centre a sliver of a stretch that the regions fill.
+        # Rounding must not leave the centre a sliver of an interval that the regions fill.
         rise = np.append(0, np.cumsum(np.where(left > 1e-14, left, 0)))
         center = np.array([levels, rise / rise[-1] if rise[-1] else levels])
         return [center, *(np.array(region.points()).T for region in self.regions)]

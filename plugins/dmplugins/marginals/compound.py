@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, InputError, Marginal
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.lattice import WORST_ACCURACY, Curve, smooth_curve, whole_curve
 
@@ -19,6 +20,8 @@ class Compound(Marginal):
     Its law is computed by FFT. No claim at all is an atom at 0. A sum whose relative error would
     exceed 0.001 is refused when first used; with lognormal(0, 1) claims, that is from about 800,000 claims.
     """
+
+    default_for = (Default("events", order=10),)
 
     frequency: Marginal = Field(description="The number of claims: a law on 0, 1, 2, ...")
     severity: Marginal = Field(description="The size of one claim, never negative.")
@@ -56,10 +59,19 @@ class Compound(Marginal):
         """The frequency from each period's `counts`, and the severity from the single `incidents`.
 
         With "averages" the severity comes from each period's total over its count, as in Kim and Weber.
+
+        Args:
+            values: Each period's total loss.
+            frequency: The SPEC of the number of claims.
+            severity: The SPEC of one claim's size.
+            severity_from: Whether the severity is fitted to "incidents" or to "averages".
+            counts: Each period's number of incidents.
+            incidents: The amount of each incident.
         """
         if counts is None or incidents is None:
             raise InputError(
-                "A compound law is fitted to single incidents. Give an event list, with --events."
+                "A compound law is fitted to single incidents. "
+                "Give an event list: --events at the command line, or `read_events` in Python."
             )
         counts = np.asarray(counts, dtype=float)
         sizes = incidents if severity_from == "incidents" else values[counts > 0] / counts[counts > 0]

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from scipy.special import logsumexp
 
 from dmcore import Array, InputError, Marginal
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.observations import observed
 from dmplugins.marginals.scipy_stats import unfrozen
 
@@ -29,6 +30,8 @@ class Empirical(Marginal):
 
     No loss exceeds the largest value; `spliced` adds a tail beyond it.
     """
+
+    default_for = (Default("last_resort", order=10),)
 
     values: tuple[float, ...] = Field(
         min_length=1, max_length=MOST_VALUES, description="The losses, in any order."

@@ -23,19 +23,19 @@ def fit_excesses(excesses: Array) -> tuple[float, float]:
     largest = excesses.max()
     z = excesses / largest
 
-    def parameters(stretch: float) -> tuple[float, float]:
-        """The best shape and scale among those with log(1 + shape / scale) = stretch."""
-        ratio = np.expm1(stretch)
+    def parameters(log_ratio: float) -> tuple[float, float]:
+        """The best shape and scale among those with log(1 + shape / scale) = log_ratio."""
+        ratio = np.expm1(log_ratio)
         shape = float(np.log1p(ratio * z).mean())
         return shape, shape / ratio if ratio else float(z.mean())
 
-    def deviance(stretch: float) -> float:
-        shape, scale = parameters(stretch)
+    def deviance(log_ratio: float) -> float:
+        shape, scale = parameters(log_ratio)
         return float(np.log(scale) + shape)
 
     # The likelihood has no bound below shape -1, so only a local maximum above it is an estimate.
     grid = np.sinh(np.linspace(-4, 5.5, 96))
-    shapes, scales = np.array([parameters(stretch) for stretch in grid]).T
+    shapes, scales = np.array([parameters(log_ratio) for log_ratio in grid]).T
     heights = np.log(scales) + shapes
     dips = 1 + np.flatnonzero((heights[1:-1] <= heights[:-2]) & (heights[1:-1] <= heights[2:]))
     for dip in dips[np.argsort(heights[dips])]:

@@ -7,6 +7,7 @@ from pydantic import Field, FiniteFloat
 from scipy.special import exprel
 
 from dmcore import Array, InputError, Marginal, TailFit
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.excesses import fit_excesses, goodness
 from dmplugins.marginals.exponential_moments import log_integral
 from dmplugins.marginals.observations import observed
@@ -19,13 +20,20 @@ class Gpd(Marginal):
     The variance is infinite from shape 0.5, and the mean from 1.
     """
 
+    default_for = (Default("aic_amounts", order=50),)
+
     shape: float = Field(ge=-10, le=10, description="The tail's shape, xi; negative for a bounded loss.")
     scale: float = Field(gt=0, description="The scale.")
     location: float = Field(0.0, description="The smallest loss.")
 
     @classmethod
     def fit(cls, values: Array, location: FiniteFloat = 0.0) -> Self:
-        """Shape and scale by maximum likelihood, for values above a known location."""
+        """Shape and scale by maximum likelihood, for values above a known location.
+
+        Args:
+            values: The observed losses.
+            location: The threshold, which is not estimated.
+        """
         shape, scale = fit_excesses(observed(cls, values, above=location, distinct=0) - location)
         return cls(shape=shape, scale=scale, location=location)
 

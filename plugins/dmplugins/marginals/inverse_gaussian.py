@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from scipy.special import erfcx, ndtr, ndtri
 
 from dmcore import Array, InputError, Marginal
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.normal import standard_density
 from dmplugins.marginals.observations import observed
 
@@ -17,6 +18,8 @@ class InverseGaussian(Marginal):
     Its variance is mean^3 / shape. All formulas use the score a = sqrt(shape / x) (x / mean - 1),
     in which the law is nearly normal.
     """
+
+    default_for = (Default("aic_amounts", order=40),)
 
     mean: float = Field(gt=0, description="The mean, mu.")
     shape: float = Field(gt=0, description="The shape, lambda.")
@@ -65,8 +68,8 @@ class InverseGaussian(Marginal):
         return 0.0
 
     def log_mgf(self, w: float) -> float:
-        room = 1 - 2 * self.mean**2 * w / self.shape
-        return 2 * self.mean * w / (1 + np.sqrt(room)) if room >= 0 else np.inf
+        radicand = 1 - 2 * self.mean**2 * w / self.shape
+        return 2 * self.mean * w / (1 + np.sqrt(radicand)) if radicand >= 0 else np.inf
 
     def tilt(self, w: float) -> "InverseGaussian":
         if w >= (bound := self.shape / (2 * self.mean**2)):

@@ -64,30 +64,30 @@ def whole_curve(severity: Marginal, at_least_one: Thinning, span: float) -> Curv
 
 def smooth_curve(severity: Marginal, at_least_one: Thinning, positive: float, start: float) -> Curve:
     """Lattices that reach from `start` up and down until no probability is left; P(S > 0) is `positive`."""
-    stretches = [_stretch(severity, at_least_one, positive, start)]
+    segments = [_segment(severity, at_least_one, positive, start)]
     top = bottom = start
-    while _open_above(stretches[-1]) and top < 1e290:
+    while _open_above(segments[-1]) and top < 1e290:
         top *= _RATIO
-        stretches.append(_stretch(severity, at_least_one, positive, top))
-    while positive - stretches[0].survival[0] > _SHALLOWEST * positive and bottom > 1e-30 * start:
+        segments.append(_segment(severity, at_least_one, positive, top))
+    while positive - segments[0].survival[0] > _SHALLOWEST * positive and bottom > 1e-30 * start:
         bottom /= _RATIO
-        stretches.insert(0, _stretch(severity, at_least_one, positive, bottom))
-    survival = np.concatenate([stretch.survival for stretch in stretches])
+        segments.insert(0, _segment(severity, at_least_one, positive, bottom))
+    survival = np.concatenate([segment.survival for segment in segments])
     return Curve(
-        np.concatenate([stretch.knots for stretch in stretches]),
+        np.concatenate([segment.knots for segment in segments]),
         np.minimum.accumulate(np.clip(survival, 1e-300, positive)),
-        np.concatenate([stretch.limited_mean for stretch in stretches]),
-        max(stretch.accuracy for stretch in stretches),
+        np.concatenate([segment.limited_mean for segment in segments]),
+        max(segment.accuracy for segment in segments),
     )
 
 
-def _open_above(stretch: Curve) -> bool:
+def _open_above(segment: Curve) -> bool:
     """Whether a longer lattice could resolve more. Rounding grows with the claims' mean on the lattice."""
-    noise = 1e-11 * stretch.limited_mean[-1] / stretch.knots[-1]
-    return bool(stretch.survival[-1] > max(_DEEPEST, noise))
+    noise = 1e-11 * segment.limited_mean[-1] / segment.knots[-1]
+    return bool(segment.survival[-1] > max(_DEEPEST, noise))
 
 
-def _stretch(severity: Marginal, at_least_one: Thinning, positive: float, top: float) -> Curve:
+def _segment(severity: Marginal, at_least_one: Thinning, positive: float, top: float) -> Curve:
     """The law between top / _RATIO and top, on a lattice fine enough to meet the target."""
     points = _POINTS
     while True:

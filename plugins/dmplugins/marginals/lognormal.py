@@ -7,6 +7,7 @@ from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Marginal
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.exponential_moments import log_integral
 from dmplugins.marginals.normal import standard_density
 from dmplugins.marginals.observations import observed
@@ -17,6 +18,8 @@ class Lognormal(Marginal):
 
     It is the law of exp(mu + sigma Z) for a standard normal Z.
     """
+
+    default_for = (Default("aic_amounts", order=10),)
 
     mu: float = Field(ge=-200, le=200, description="The mean of the logarithm.")
     sigma: float = Field(gt=0, le=15, description="The standard deviation of the logarithm.")

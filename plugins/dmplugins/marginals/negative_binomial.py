@@ -7,6 +7,7 @@ from pydantic import Field
 from scipy.special import betainc, betaincc, digamma, expm1, log1p
 
 from dmcore import Array, InputError
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.observations import counted
 
@@ -16,6 +17,8 @@ class NegativeBinomial(Count):
 
     It counts the failures before the r-th success, and has mean r (1 - p) / p.
     """
+
+    default_for = (Default("aic_counts", order=20),)
 
     r: float = Field(gt=0, le=1e9, description="The number of successes; need not be whole.")
     p: float = Field(ge=1e-6, lt=1, description="The chance of a success.")

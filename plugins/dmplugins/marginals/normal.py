@@ -7,6 +7,7 @@ from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Marginal
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.observations import observed
 
 
@@ -17,6 +18,8 @@ def standard_density(z: Array) -> Array:
 
 class Normal(Marginal):
     """The normal distribution."""
+
+    default_for = (Default("aic_amounts", order=60), Default("aic_signed", order=10))
 
     mean: float = Field(description="The mean.")
     sd: float = Field(gt=0, description="The standard deviation.")

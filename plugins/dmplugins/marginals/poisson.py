@@ -7,12 +7,15 @@ from pydantic import Field
 from scipy.special import expm1, pdtr, pdtrc
 
 from dmcore import Array
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.observations import counted
 
 
 class Poisson(Count):
     """The Poisson distribution."""
+
+    default_for = (Default("aic_counts", order=10),)
 
     mean: float = Field(gt=0, le=1e9, description="The mean count.")
 

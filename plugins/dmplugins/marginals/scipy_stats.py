@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, InputError, Marginal, suggest
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import expit
 from dmplugins.marginals.observations import observed
 
@@ -54,6 +55,13 @@ class Scipy(Marginal):
     wherever a marginal is expected.
     """
 
+    default_for = (
+        Default("aic_amounts", "gamma", order=20),
+        Default("aic_amounts", "weibull_min", order=30),
+        Default("aic_signed", "t", order=20),
+        Default("aic_signed", "logistic", order=30),
+    )
+
     distribution: str = Field(description="Its name in scipy.stats, such as gamma.")
     parameters: dict[str, float] = Field(default_factory=dict, description="Its shapes, loc and scale.")
 
@@ -61,12 +69,13 @@ class Scipy(Marginal):
     def _known(self) -> Self:
         family = _family(self.distribution)
         keys = [*_shapes(family), "loc", *(["scale"] if hasattr(family, "pdf") else [])]
-        for key in self.parameters.keys() - keys:
+        if unknown := [key for key in self.parameters if key not in keys]:
+            key = unknown[0]
             raise InputError(
                 f"is not a parameter of {self.distribution}. {suggest(key, keys)}", "parameters", key
             )
-        for key in (key for key in _shapes(family) if key not in self.parameters):
-            raise InputError(f"is missing, but {self.distribution} needs it.", "parameters", key)
+        if missing := [key for key in _shapes(family) if key not in self.parameters]:
+            raise InputError(f"is missing, but {self.distribution} needs it.", "parameters", missing[0])
         try:
             valid = bool(np.isfinite(self.quantile(np.array([0.5]))).all())
         except (ValueError, TypeError, ArithmeticError, RuntimeError):
@@ -87,7 +96,12 @@ class Scipy(Marginal):
 
     @classmethod
     def fit(cls, values: Array, distribution: str = "") -> Self:
-        """By SciPy's maximum likelihood. A law on the positive numbers keeps its start at 0."""
+        """By SciPy's maximum likelihood. A law on the positive numbers keeps its start at 0.
+
+        Args:
+            values: The observed losses.
+            distribution: The name of a continuous distribution in scipy.stats.
+        """
         family = _family(distribution) if distribution else None
         if not hasattr(family, "fit") or family is None:
             raise InputError("Name a continuous distribution of scipy.stats to fit, as in scipy(gamma).")

@@ -9,8 +9,10 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from scipy.special import exprel, logsumexp
 
 from dmcore import Array, InputError, Marginal, Record, TailFit
+from dmcore.interfaces.defaults import Default
 from dmplugins.marginals.empirical import MOST_VALUES, check_weights
 from dmplugins.marginals.gpd import Gpd
+from dmplugins.marginals.histogram import bin_edges
 from dmplugins.marginals.observations import observed
 from dmplugins.marginals.scipy_stats import unfrozen
 from dmplugins.marginals.splicing import Threshold, body_table, fit_tail
@@ -36,6 +38,8 @@ class Spliced(Marginal):
     Kim and Weber. A value given twice is an atom.
     """
 
+    default_for = (Default("many_values", order=10),)
+
     body: tuple[float, ...] = Field(
         min_length=2, max_length=MOST_VALUES, description="Rising values, from threshold to threshold."
     )
@@ -47,7 +51,8 @@ class Spliced(Marginal):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for gap in np.flatnonzero(np.diff(self.body) < 0)[:1].tolist():
+        if falling := np.flatnonzero(np.diff(self.body) < 0).tolist():
+            gap = falling[0]
             found = f"is {self.body[gap + 1]:g}, but the value before it is {self.body[gap]:g}."
             raise InputError(f"{found} Put the values in rising order.", "body", gap + 1)
         check_weights(self.weights, len(self.body) - 1, "gap between two values of the body")
@@ -57,16 +62,26 @@ class Spliced(Marginal):
 
     @classmethod
     def adopt(cls, foreign: Any) -> Self | None:
-        """A histogram's cdf is linear between the edges of its bins, so it is a body without tails."""
+        """A histogram's cdf is linear between the edges of its bins, so it is a body without tails.
+
+        Args:
+            foreign: The object to adopt, if it is a SciPy histogram.
+        """
         if (found := unfrozen(foreign, "rv_histogram")) is None:
             return None
         law, loc, scale = found
-        edges = np.asarray(law._hbins, dtype=float)  # SciPy has no public name for them
+        edges = bin_edges(law)
         return cls(body=loc + scale * edges, weights=np.maximum(np.diff(law.cdf(edges)), 0))
 
     @classmethod
     def fit(cls, values: Array, lower: Threshold = "auto", upper: Threshold = "auto") -> Self:
-        """Tails by maximum likelihood beyond each threshold: a number, auto, or none for no tail."""
+        """Tails by maximum likelihood beyond each threshold: a number, auto, or none for no tail.
+
+        Args:
+            values: The observed losses.
+            lower: The threshold of the lower tail, "auto" or "none".
+            upper: The threshold of the upper tail, "auto" or "none".
+        """
         x = np.sort(observed(cls, values))
         above = fit_tail(x, upper, "upper")
         below = fit_tail(-x[::-1], lower if isinstance(lower, str) else -lower, "lower")

@@ -6,12 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from dmcore import Array, Marginal, TailFit
+from dmcore.interfaces.defaults import Default
 
 _TINY = np.array([-5e-324])
 
 
 class ZeroInflated(Marginal):
     """Zero with some probability, and otherwise another law."""
+
+    default_for = (Default("zeros", order=10),)
 
     probability: float = Field(ge=0, lt=1, description="The chance of the extra atom at 0.")
     of: Marginal = Field(description="The law of the loss otherwise.")

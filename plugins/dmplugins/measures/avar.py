@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from dmcore import Array, CertaintyEquivalent, ComonotoneSum, InputError, Level, Marginal
+from dmcore.interfaces.defaults import Default
 from dmcore.numerics import weighted_quantile
 from dmplugins.measures.tails import WAY_OUT, survival
 
@@ -12,10 +13,16 @@ from dmplugins.measures.tails import WAY_OUT, survival
 class Avar(CertaintyEquivalent):
     """AV@R, or expected shortfall: the mean of the worst 1 - level of all outcomes."""
 
+    default_for = (Default("measure", order=10),)
+
     also_called: ClassVar[tuple[str, ...]] = ("cvar", "tvar", "cte", "es", "expected_shortfall", "tail_var")
     laws: ClassVar[frozenset[str]] = CertaintyEquivalent.laws | {"homogeneous", "comonotone_additive"}
 
     level: Level
+
+    @property
+    def family_label(self) -> str:
+        return "AV@R"
 
     @property
     def label(self) -> str:

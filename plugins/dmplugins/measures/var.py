@@ -19,6 +19,10 @@ class Var(ShortfallRisk):
     level: Level
 
     @property
+    def family_label(self) -> str:
+        return "VaR"
+
+    @property
     def label(self) -> str:
         return f"VaR {self.level * 100:.10g}%"
 
