@@ -31,20 +31,19 @@ class Sweep:
         parameter: The parameter's full path in the model file.
         values: The values that it was given.
         results: The result at each of them.
+        family_label: What to call the measure if the sweep changes its label.
     """
 
     parameter: str
     values: tuple[float, ...]
     results: tuple[Result, ...]
+    family_label: str = "risk"
 
     @property
     def measure(self) -> str:
         """The measure's label, or its family's name if the sweep changes the label."""
-        first = self.results[0]
-        if all(result.measure == first.measure for result in self.results):
-            return first.measure
-        words = first.measure.replace("(", " (").split()
-        return words[0] if all(result.measure.startswith(words[0]) for result in self.results) else "risk"
+        labels = {result.measure for result in self.results}
+        return labels.pop() if len(labels) == 1 else self.family_label
 
     @property
     def notes(self) -> list[str]:
@@ -142,7 +141,7 @@ def sweep(
     for position, value in enumerate(numbers, start=1):
         watcher = progress and _labelled(progress, f"value {position} of {len(numbers)}")
         results.append(run(found.applied(model, value), progress=watcher, **options))
-    return Sweep(found.path, numbers, tuple(results))
+    return Sweep(found.path, numbers, tuple(results), model.measure.family_label)
 
 
 def _checked(values: Any) -> tuple[float, ...]:
