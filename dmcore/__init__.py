@@ -21,6 +21,7 @@ from dmcore.interfaces.aggregation import Layer
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.core_copulas import Comonotone, DistortedMix, Independence
+from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.measure import CertaintyEquivalent, Level, ShortfallRisk
 from dmcore.interfaces.solver import Solution
@@ -55,6 +56,7 @@ __all__ = [
     "ComonotoneSum",
     "Component",
     "Copula",
+    "Default",
     "DistortedMix",
     "Distortion",
     "DmriskError",

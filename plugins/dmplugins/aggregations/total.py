@@ -3,8 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from dmcore import Aggregation, Array, Layer
-from dmcore.interfaces.defaults import Default
+from dmcore import Aggregation, Array, Default, Layer
 
 
 class Sum(Aggregation):

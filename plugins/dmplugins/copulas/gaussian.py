@@ -5,8 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dmcore import Array
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default
 from dmcore.numerics import Indices, open_unit
 from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
 from dmplugins.copulas.elliptical import Elliptical, Repair

@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import gammaln, ndtr
 
-from dmcore import Array, InputError
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError
 from dmcore.numerics import Indices
 from dmplugins.copulas.elliptical import Repair
 from dmplugins.copulas.student import DegreesOfFreedom, StudentBase, logit_rule

@@ -5,8 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default
 from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_polynomial
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri, stdtr
 
-from dmcore import Array
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default
 from dmcore.numerics import Indices, Table, expit, logit, open_unit
 from dmplugins.copulas.elliptical import Elliptical, Repair
 from dmplugins.copulas.student_density import StudentPoints, log_quantile

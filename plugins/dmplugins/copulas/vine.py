@@ -6,8 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, Copula, InputError, read_text
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Copula, Default, InputError, read_text
 from dmcore.numerics import open_unit
 from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.vine_edge import Edge, library

@@ -7,8 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, Distortion, InputError
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, Distortion, InputError
 
 Width = Annotated[float, Field(ge=1e-6, lt=1)]
 

@@ -6,8 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, InputError, Marginal
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError, Marginal
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.lattice import WORST_ACCURACY, Curve, smooth_curve, whole_curve
 

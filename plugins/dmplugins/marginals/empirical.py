@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 from scipy.special import logsumexp
 
-from dmcore import Array, InputError, Marginal
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError, Marginal
 from dmplugins.marginals.observations import observed
 from dmplugins.marginals.scipy_stats import unfrozen
 

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field, FiniteFloat
 from scipy.special import exprel
 
-from dmcore import Array, InputError, Marginal, TailFit
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError, Marginal, TailFit
 from dmplugins.marginals.excesses import fit_excesses, goodness
 from dmplugins.marginals.exponential_moments import log_integral
 from dmplugins.marginals.observations import observed

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import erfcx, ndtr, ndtri
 
-from dmcore import Array, InputError, Marginal
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError, Marginal
 from dmplugins.marginals.normal import standard_density
 from dmplugins.marginals.observations import observed
 

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import betainc, betaincc, digamma, expm1, log1p
 
-from dmcore import Array, InputError
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.observations import counted
 

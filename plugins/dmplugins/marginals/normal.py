@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtr, ndtri
 
-from dmcore import Array, Marginal
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, Marginal
 from dmplugins.marginals.observations import observed
 
 

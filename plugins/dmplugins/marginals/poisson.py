@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expm1, pdtr, pdtrc
 
-from dmcore import Array
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.observations import counted
 

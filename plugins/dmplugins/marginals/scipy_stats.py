@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, InputError, Marginal, suggest
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError, Marginal, suggest
 from dmcore.numerics import expit
 from dmplugins.marginals.observations import observed
 

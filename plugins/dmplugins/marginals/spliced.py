@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 from scipy.special import exprel, logsumexp
 
-from dmcore import Array, InputError, Marginal, Record, TailFit
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, InputError, Marginal, Record, TailFit
 from dmplugins.marginals.empirical import MOST_VALUES, check_weights
 from dmplugins.marginals.gpd import Gpd
 from dmplugins.marginals.histogram import bin_edges

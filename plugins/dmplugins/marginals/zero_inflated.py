@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Marginal, TailFit
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, Default, Marginal, TailFit
 
 _TINY = np.array([-5e-324])
 

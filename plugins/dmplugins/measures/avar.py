@@ -4,8 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dmcore import Array, CertaintyEquivalent, ComonotoneSum, InputError, Level, Marginal
-from dmcore.interfaces.defaults import Default
+from dmcore import Array, CertaintyEquivalent, ComonotoneSum, Default, InputError, Level, Marginal
 from dmcore.numerics import weighted_quantile
 from dmplugins.measures.tails import WAY_OUT, survival
 
