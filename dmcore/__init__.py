@@ -1,5 +1,6 @@
 """Worst-case risk aggregation by the distorted mix method of Kim and Weber (2021)."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dmcore.base.arrays import Array
@@ -35,13 +36,21 @@ from dmcore.workflows.sweep import Sweep, sweep
 if TYPE_CHECKING:
     from dmcore.calibration import Calibration, fit
 else:
+    _ON_FIRST_USE = {
+        "Assessment": "dmcore.calibration.assessment",
+        "assess": "dmcore.calibration.assessment",
+        "Calibration": "dmcore.calibration",
+        "fit": "dmcore.calibration",
+        "Decision": "dmcore.workflows.decisions",
+        "optimize": "dmcore.workflows.decisions",
+        "Validation": "dmcore.calibration.validation",
+        "validate": "dmcore.calibration.validation",
+    }
 
     def __getattr__(name: str) -> Any:
-        """Fitting and the data readers load on first use, so that a run does not wait for them."""
-        if name in ("Calibration", "fit"):
-            from dmcore import calibration
-
-            return getattr(calibration, name)
+        """The other jobs and the data readers load on first use, so that a run does not wait for them."""
+        if name in _ON_FIRST_USE:
+            return getattr(import_module(_ON_FIRST_USE[name]), name)
         raise AttributeError(f"module 'dmcore' has no attribute {name!r}")
 
 

@@ -7,7 +7,21 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from dmcli.commands import check, examples, fit, plugin, report, reproduce, run, sample, schema, sweep
+from dmcli.commands import (
+    assess,
+    check,
+    examples,
+    fit,
+    optimize,
+    plugin,
+    report,
+    reproduce,
+    run,
+    sample,
+    schema,
+    sweep,
+    validate,
+)
 from dmcli.flags import flag_of
 
 app = typer.Typer(
@@ -22,7 +36,10 @@ app = typer.Typer(
 for _command in (
     run.run,
     check.check,
+    assess.assess,
     fit.fit,
+    validate.validate,
+    optimize.optimize,
     report.report,
     sweep.sweep,
     sample.sample,

@@ -1,5 +1,7 @@
 """Turns an evaluation into statements: which regions matter, and what the reader should be warned of."""
 
+from typing import Any
+
 import numpy as np
 
 from dmcore.base.spelling import option
@@ -7,11 +9,18 @@ from dmcore.estimation import policy
 from dmcore.estimation.evaluation import Evaluation
 from dmcore.estimation.inference import Inference
 from dmcore.model.finiteness import finiteness_notes
+from dmcore.numerics import weighted_quantile
 from dmcore.results.parts import Estimate, Region
 from dmcore.simulation.options import Options
 from dmcore.simulation.sample import Sample
 
 _FEW_TAIL_ROWS = 100
+
+
+def quantile(worst: Inference) -> dict[str, Any]:
+    """The fields of a result that give the worst case's VaR."""
+    evaluation = worst.evaluation
+    return {"quantile": weighted_quantile(*evaluation.mixture, evaluation.sample.model.measure.focus)}
 
 
 def regions(evaluation: Evaluation, tolerance: float) -> tuple[Region, ...]:

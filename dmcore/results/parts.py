@@ -12,6 +12,9 @@ class Estimate(Record):
 
     value: float
     stderr: float = Field(ge=0)
+    interval: tuple[float, float] | None = Field(
+        None, description="A 95% interval, if the value was sampled."
+    )
 
 
 class Region(Record):

@@ -25,6 +25,8 @@ class Result(Record):
     interval: tuple[float, float] = Field(description="A 95% interval.")
     converged: bool = Field(description="Whether stderr is within the tolerance.")
     quantile: float = Field(description="The worst case's loss quantile at the measure's level: its VaR.")
+    quantile_stderr: float | None = Field(None, ge=0, description="The standard error of `quantile`.")
+    quantile_interval: tuple[float, float] | None = Field(None, description="A 95% interval for `quantile`.")
     regions: tuple[Region, ...] = Field(description="The worst weights in each region.")
     benchmarks: dict[str, Estimate] = Field(description="The risk under simpler kinds of dependence.")
     best: Best | None = Field(None, description="The best case, if there are regions and benchmarks.")

@@ -22,7 +22,6 @@ from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.marginal import checked_quantile
 from dmcore.interfaces.solver import Solution
 from dmcore.model.model import Model
-from dmcore.numerics import weighted_quantile
 from dmcore.plugins.blame import blaming
 from dmcore.results.parts import Estimate, Round, Solving, Step
 from dmcore.results.result import Result
@@ -108,7 +107,7 @@ def _findings(worst: Inference, history: list[tuple[int, float, float]], options
         "stderr": worst.stderr,
         "interval": worst.interval,
         "converged": worst.converged,
-        "quantile": weighted_quantile(*evaluation.mixture, model.measure.focus),
+        **findings.quantile(worst),
         "regions": findings.regions(evaluation, options.tolerance),
         "history": list(rounds.values()),
         "solver": Solving(

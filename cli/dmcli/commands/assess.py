@@ -1,0 +1,6 @@
+"""dmrisk assess"""
+
+
+def assess() -> None:
+    """Not written yet."""
+    raise NotImplementedError

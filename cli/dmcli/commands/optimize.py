@@ -1,0 +1,6 @@
+"""dmrisk optimize"""
+
+
+def optimize() -> None:
+    """Not written yet."""
+    raise NotImplementedError

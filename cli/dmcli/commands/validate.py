@@ -1,0 +1,6 @@
+"""dmrisk validate"""
+
+
+def validate() -> None:
+    """Not written yet."""
+    raise NotImplementedError
