@@ -116,6 +116,9 @@ class Model(Record):
     dependence: Dependence = Field(description="The centre copula, the regions and their candidates.")
     solver: Solver | None = Field(None, description="By default, the one that best suits the measure.")
     sampler: ImportanceSampler | None = Field(None, description="An importance sampler.")
+    warnings: tuple[str, ...] = Field(
+        (), description="Cautions about the model, such as those of its fit. Every result repeats them."
+    )
 
     def __init__(self, /, **fields: Any) -> None:
         check_format(fields.get("format", FORMAT), "model")
@@ -186,6 +189,10 @@ class Model(Record):
         with writing(path, overwrite=overwrite) as file:
             file.write(model_text(self, as_json=str(path).lower().endswith(".json")))
 
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as a file holds them, without the optional ones that are not set."""
+        return {key: value for key, value in super().to_dict().items() if value != []}
+
     @property
     def dim(self) -> int:
         """The number of risks."""
@@ -225,6 +232,11 @@ class Model(Record):
     def components(self) -> list[Component]:
         """Every component in use, nested ones included."""
         return list(_components([self, self.chosen_solver]))
+
+    def notes(self) -> list[str]:
+        """The model's own warnings and those of its components, each once."""
+        found = [*self.warnings, *(note for component in self.components() for note in component.notes())]
+        return list(dict.fromkeys(found))
 
     def versions(self) -> dict[str, str]:
         """The version of each distribution that the model's numbers depend on."""

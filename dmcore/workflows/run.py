@@ -117,7 +117,7 @@ def _findings(worst: Inference, history: list[tuple[int, float, float]], options
             details=solution.details,
             trace=[Step(weights=weights, value=value) for weights, value in solution.trace],
         ),
-        "notes": findings.notes(worst, options),
+        "notes": list(dict.fromkeys([*findings.notes(worst, options), *model.notes()])),
         "model": model.to_dict(),
         "seed": options.seed,
         "options": {k: v for k, v in options.to_dict().items() if k not in ("seed", "workers")},

@@ -26,4 +26,4 @@ def check(source: flags.ModelPath) -> None:
         parts.append([f"region {name}", f"probability {dependence.probabilities[i]:.6g}{remark}"])
     parts += [[f"candidate {name}", str(copula)] for name, copula in dependence.candidates.items()]
     print(printable(f"{source} is a valid model."), "", *columns(risks), "", *columns(parts), sep="\n")
-    warn(note for component in model.components() for note in component.notes())
+    warn(model.notes())
