@@ -5,5 +5,6 @@ from dmcore.data.dialect import Dialect
 from dmcore.data.events import read_events
 from dmcore.data.losses import Losses, read_losses
 from dmcore.data.prices import read_prices
+from dmcore.data.table import Table, read_table
 
-__all__ = ["Dialect", "Losses", "Note", "read_events", "read_losses", "read_prices"]
+__all__ = ["Dialect", "Losses", "Note", "Table", "read_events", "read_losses", "read_prices", "read_table"]

@@ -97,9 +97,7 @@ def positions(
 
 def read_datasets(source: Any, dialect: Dialect | None, account: Account) -> list[Dataset]:
     """One table for each file, DataFrame or Series, or the one table that other Python data makes."""
-    if not isinstance(dialect, Dialect | None):
-        raise InputError(f"is {brief(dialect)}, but it must be a Dialect.", "dialect")
-    dialect = dialect or Dialect()
+    dialect = _checked(dialect)
     if isinstance(source, Mapping) and source and all(map(_is_dataset, source.values())):
         return [_dataset(item, dialect, account, label(as_entry(name))) for name, item in source.items()]
     if isinstance(source, Iterable) and not hasattr(source, "__len__") and not _is_dataset(source):
@@ -118,18 +116,29 @@ def read_datasets(source: Any, dialect: Dialect | None, account: Account) -> lis
     ]
 
 
+def read_dataset(source: Any, dialect: Dialect | None) -> Dataset:
+    """One table, whose rows may be words alone."""
+    return _dataset(source, _checked(dialect), Account(), "", worded=True)
+
+
+def _checked(dialect: Dialect | None) -> Dialect:
+    if not isinstance(dialect, Dialect | None):
+        raise InputError(f"is {brief(dialect)}, but it must be a Dialect.", "dialect")
+    return dialect or Dialect()
+
+
 def _is_dataset(source: Any) -> bool:
     if isinstance(source, str):
         return entry_kind(source) == "text" or os.path.isfile(source)
     return isinstance(source, os.PathLike) or hasattr(source, "read") or is_pandas(source, "DataFrame")
 
 
-def _dataset(source: Any, dialect: Dialect, account: Account, stem: str) -> Dataset:
+def _dataset(source: Any, dialect: Dialect, account: Account, stem: str, *, worded: bool = False) -> Dataset:
     columns: Sequence[Sequence[Entry]]
     delimiter = None
     if isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None)):
         found = _raw_rows(source, dialect, account)
-        names, rows, lines = arrange(found, dialect.header)
+        names, rows, lines = arrange(found, dialect.header, worded)
         columns, account, delimiter = list(zip(*rows, strict=True)), found.account, found.delimiter
         stem = stem or label(Path(account.source).stem.removeprefix("^"))
     else:

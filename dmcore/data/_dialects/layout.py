@@ -15,8 +15,11 @@ _PREAMBLE = 100
 _TEXT_BEFORE, _TEXT_AFTER = "of text under the header", "of text under the table"
 
 
-def arrange(raw: RawRows, header: int | None) -> tuple[list[str], list[Row], list[int]]:
-    """The names ("" where there is none), the rows of one length under them, and their lines."""
+def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[list[str], list[Row], list[int]]:
+    """The names ("" where there is none), the rows of one length under them, and their lines.
+
+    In a `worded` table, such as a list of risks, a row of data need not hold a number.
+    """
     account = raw.account
     filled = [i for i, row in enumerate(raw.rows) if row.count("") < len(row)]
     rows, lines = [raw.rows[i] for i in filled], [raw.lines[i] for i in filled]
@@ -33,7 +36,7 @@ def arrange(raw: RawRows, header: int | None) -> tuple[list[str], list[Row], lis
         account.note(f"Read the names from {account.at(lines[top], lines[start])} together.")
         names = [f"{label(a)} {label(b)}" for a, b in zip(names, rows[start], strict=True)]
         start += 1
-    rows, lines = _body(rows[start:], lines[start:], names, account)
+    rows, lines = _body(rows[start:], lines[start:], names, kinds if worded else [], account)
     if not rows:
         raise account.error(
             f"There are no rows of numbers. Check the file, its {dialect_option('delimiter')} and its "
@@ -78,7 +81,7 @@ def _header(rows: list[Row], lines: list[int], kinds: list[Kind], account: Accou
     valued = [j for j, kind in enumerate(kinds) if kind in ("number", "date")]
     width = sum(kind != "blank" for kind in kinds)
     if not valued:
-        return 0
+        return next((i for i, row in enumerate(rows[:_PREAMBLE]) if _heads([row], 0, width)), 0)
     found: list[int] = []
     for i, row in enumerate(rows[:_PREAMBLE]):
         seen = [entry_kind(row[j]) for j in valued if j < len(row)]
@@ -134,10 +137,18 @@ def _is_remark(row: Row) -> bool:
     return all(entry_kind(entry) == "text" for entry in entries) and not re.match(r"[-+]?\d", str(entries[0]))
 
 
-def _body(rows: list[Row], lines: list[int], names: Row, account: Account) -> tuple[list[Row], list[int]]:
+def _body(
+    rows: list[Row], lines: list[int], names: Row, kinds: list[Kind], account: Account
+) -> tuple[list[Row], list[int]]:
     """The rows without comments, repeats of the header, and text before the first and after the last."""
-    first = len(list(takewhile(_is_remark, rows)))
-    last = len(rows) - len(list(takewhile(_is_remark, reversed(rows))))
+
+    def aside(row: Row) -> bool:
+        """Words that fill no two columns of text, and are not the label of a triangle's empty row."""
+        in_place = sum(entry != "" and kind == "text" for entry, kind in zip(row, kinds, strict=False))
+        return _is_remark(row) and in_place < 2 and not (in_place and row[0] in names[1:])
+
+    first = len(list(takewhile(aside, rows)))
+    last = len(rows) - len(list(takewhile(aside, reversed(rows))))
     reasons = dict.fromkeys(range(first), _TEXT_BEFORE) | dict.fromkeys(range(last, len(rows)), _TEXT_AFTER)
     for i, row in enumerate(rows):
         if row == names:
@@ -158,7 +169,8 @@ def _aligned(
     names: list[str], rows: list[Row], lines: list[int], account: Account
 ) -> tuple[list[str], list[Row], list[int]]:
     """All at one length. A row with cells to spare has had a number or a name split in two."""
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    triangle = len(rows) > 2 and all(len(b) == len(a) + 1 for a, b in pairwise(rows))
+    usual = len(rows[-1]) if triangle else Counter(map(len, rows)).most_common(1)[0][0]
     if names and usual == len(names) + 1 and all(row[0] == str(i) for i, row in enumerate(rows, 1)):
         names = ["", *names]  # R writes no name over its row numbers
     if names and re.match(r"# (?!of)" if len(names) <= usual else "#$", names[0]):
@@ -172,7 +184,7 @@ def _aligned(
                 "columns. Put quotes around a cell that contains the delimiter, or name the right "
                 f"{dialect_option('delimiter')} or {dialect_option('header')}."
             )
-    if odd := [lines[i] for i in uneven if len(rows[i]) != usual]:
+    if not triangle and (odd := [lines[i] for i in uneven if len(rows[i]) != usual]):
         account.warn(
             f"Most rows have {usual} cells, but not {account.at(*odd)}. Check that none has slipped."
         )

@@ -1,6 +1,7 @@
 """Delimited text: its encoding, its delimiter and its cells."""
 
 import csv
+import io
 import re
 
 from dmcore.base.errors import brief
@@ -123,14 +124,14 @@ def _split(text: str, delimiter: str, first: int, account: Account) -> RawRows:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
     # Counted before the cells exist, as each takes many times the memory of its delimiter.
     check_limit(text.count(delimiter), ENTRIES, "cells", account)
-    source = (line[0] for line in re.finditer(r".*\n|.+", text))
+    source = io.StringIO(text, newline="\n")
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
     rows: list[Row] = []
     lines: list[int] = []
     line_number, width, swallowed = first, 0, []
     try:
         for entries in reader:
-            rows.append([entry.strip() for entry in entries])
+            rows.append(list(map(str.strip, entries)))
             lines.append(line_number)
             if len(entries) > width or not len(rows) % 256:
                 width = max(width, len(entries))

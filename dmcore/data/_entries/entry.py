@@ -1,6 +1,7 @@
 """One entry as a file holds it, before anything is known of its meaning."""
 
 import unicodedata
+from collections.abc import Sequence
 from datetime import date
 from typing import TypeAlias
 
@@ -19,6 +20,14 @@ _INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x202A, 0x20
 def is_missing(entry: Entry) -> bool:
     """Whether a cell is blank, or one of the usual ways to say so."""
     return isinstance(entry, str) and entry.lower() in _MISSING
+
+
+def wordy(entries: Sequence[Entry]) -> set[str]:
+    """The cells that begin with a letter or end in no digit, found at little cost among plain numbers."""
+    texts = [entry for entry in entries if isinstance(entry, str)]
+    if not "".join(texts).encode(errors="replace").translate(None, b"0123456789+-.,/eE "):
+        return set()
+    return {text for text in set(texts) if text >= ":" or not text[-1:].isdecimal()}
 
 
 def visible(text: str) -> str:

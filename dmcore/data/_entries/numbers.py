@@ -12,7 +12,7 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.base.spelling import option
 from dmcore.data._entries.column import Column
-from dmcore.data._entries.entry import DASHES, Entry, is_missing
+from dmcore.data._entries.entry import DASHES, Entry, is_missing, wordy
 from dmcore.data.dialect import dialect_option
 
 # Sums of squares of larger numbers overflow.
@@ -124,15 +124,16 @@ def read_numbers(column: Column, notation: Notation) -> Array:
 
 def _plain(entries: Sequence[Entry], decimal: str | None) -> Array | None:
     """The values at once, if they are typed as numbers or written as a program would write them."""
-    missing = {entry for entry in entries if isinstance(entry, str) and is_missing(entry)}
-    texts = [entry for entry in entries if isinstance(entry, str) and entry not in missing]
+    missing = {entry for entry in wordy(entries) if is_missing(entry)} | {"", ".", "..", "...", *DASHES}
+    filled = entries if missing.isdisjoint(entries) else [np.nan if e in missing else e for e in entries]
+    texts = [entry for entry in filled if isinstance(entry, str)]
     if texts:
         joined = "\n".join(texts)
         proven = decimal == "." or "." not in joined or (not decimal and "." in marks_in(texts[:50]))
         if not (proven and _PLAIN.fullmatch(joined)):
             return None
     try:
-        return np.array([np.nan if entry in missing else entry for entry in entries], dtype=float)
+        return np.fromiter(map(float, filled), float, len(filled))  # type: ignore[arg-type]
     except (ValueError, TypeError):
         return None
 
