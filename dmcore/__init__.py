@@ -25,7 +25,9 @@ from dmcore.interfaces.core_copulas import Comonotone, DistortedMix, Independenc
 from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.measure import CertaintyEquivalent, Level, ShortfallRisk
+from dmcore.interfaces.reflected import Reflected
 from dmcore.interfaces.solver import Solution
+from dmcore.interfaces.strength import StrengthPath
 from dmcore.model.model import Model
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import PLUGIN_API, hookimpl
@@ -81,11 +83,13 @@ __all__ = [
     "PluginError",
     "Problem",
     "Record",
+    "Reflected",
     "Result",
     "RiskMeasure",
     "ShortfallRisk",
     "Solution",
     "Solver",
+    "StrengthPath",
     "Sweep",
     "TailFit",
     "fit",

@@ -1,5 +1,7 @@
 """The dependence between risks."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
@@ -8,6 +10,7 @@ import numpy as np
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.interfaces.defaults import Default
+from dmcore.interfaces.strength import StrengthPath
 from dmcore.numerics import open_unit
 from dmcore.numerics.dependence import kendall_matrix, share_below, sobol_points, within_frechet_bounds
 from dmcore.plugins.component import Component
@@ -116,6 +119,26 @@ class Copula(Component):
         """
         raise NotImplementedError(f"{self.title()} gives no tail dependence coefficients")
 
+    def turned(self, risks: Sequence[int], dim: int) -> "Copula | None":
+        """The law of U with 1 - U_k for these risks, if a simpler copula than `reflected` has it. Optional.
+
+        Args:
+            risks: The risks to turn round, counted from 1.
+            dim: The number of risks.
+        """
+        return None
+
+    @classmethod
+    def strength_paths(cls, u: Array) -> Sequence[StrengthPath]:
+        """The family's paths from weak to comonotone, with which it takes part in `assess`. Optional.
+
+        Only a class that defines this method itself takes part, and not one that inherits it.
+
+        Args:
+            u: The pseudo-observations, each risk turned so that its high values are the bad ones.
+        """
+        return ()
+
     @classmethod
     def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
         """The member of this family that fits the pseudo-observations in the rows of `u`. Optional.
@@ -146,6 +169,19 @@ class Copula(Component):
             way_out = suggest(chosen, cls.fit_methods)
             raise InputError(f"is {brief(method)}, but {cls.title()} has no such method. {way_out}", "method")
         return _pseudo_observations(u), chosen
+
+
+def declared_paths(u: Array) -> list[StrengthPath]:
+    """The paths of all installed families for these pseudo-observations, each under a label of its own."""
+    paths: dict[str, StrengthPath] = {}
+    for family in registry().families(Copula.kind):
+        if issubclass(family, Copula) and "strength_paths" in vars(family):
+            for path in family.strength_paths(u):
+                if not isinstance(path, StrengthPath):
+                    raise family.fault(f"returned {brief(path)} in place of a StrengthPath")
+                label = f"{family.name}_{path.label}" if path.label in paths else path.label
+                paths[label] = path if label == path.label else replace(path, label=label)
+    return list(paths.values())
 
 
 def _pseudo_observations(rows: Any) -> Array:

@@ -1,6 +1,6 @@
 """Copulas."""
 
-from dmcore import Comonotone, Component, DistortedMix, Independence, hookimpl
+from dmcore import Comonotone, Component, DistortedMix, Independence, Reflected, hookimpl
 from dmplugins.copulas.clayton import Clayton
 from dmplugins.copulas.countermonotone import Countermonotone
 from dmplugins.copulas.cuadras_auge import CuadrasAuge
@@ -22,6 +22,7 @@ def dmcore_components() -> list[type[Component]]:
         Comonotone,
         DistortedMix,
         Independence,
+        Reflected,
         Clayton,
         Countermonotone,
         CuadrasAuge,

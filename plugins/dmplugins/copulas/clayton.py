@@ -3,8 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array
+from dmcore import Array, StrengthPath
 from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_expm1
+from dmplugins.copulas.paths import FrailtyPath, typical_tau
+from dmplugins.copulas.survival import Survival
 from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces, softplus
 
 
@@ -68,6 +70,15 @@ class Clayton(Archimedean):
         # Below theta = -1/2 so much mass lies at the edge of the support that points round across it.
         inside = rest - (2 + 1 / theta) * np.log1p(np.maximum(s, np.nextafter(-1, 0)))
         return np.where(s > -1 - 1e-14, inside, -np.inf)
+
+    @classmethod
+    def strength_paths(cls, u: Array) -> list[StrengthPath]:
+        """The survival copulas, as theirs is the upper tail."""
+
+        def member(tau: float) -> Survival:
+            return Survival(of=cls(theta=2 * tau / max(1 - tau, 2 / MAX_THETA)))
+
+        return [FrailtyPath("survival_clayton", member, typical_tau(u), survival=True)]
 
     def _shortfall(self, u: Array) -> Array:
         """C(u)^-theta - 1 for a negative theta, which is below -1 outside the support."""

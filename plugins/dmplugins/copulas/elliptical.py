@@ -1,6 +1,7 @@
 """What the copulas with a correlation matrix share."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -107,6 +108,10 @@ class Elliptical(Copula):
 
     def tau(self, dim: int) -> Array:
         return np.arcsin(self.matrix(dim)) / (np.pi / 2)
+
+    def turned(self, risks: Sequence[int], dim: int) -> Self:
+        signs = np.where(np.isin(np.arange(1, dim + 1), risks), -1, 1)
+        return self.replace(correlation=self.matrix(dim) * np.outer(signs, signs))
 
     def regular_matrix(self, dim: int) -> Array:
         """The correlation matrix, for a density."""

@@ -5,10 +5,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dmcore import Array, Default
+from dmcore import Array, Default, StrengthPath
 from dmcore.numerics import Indices, open_unit
 from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
 from dmplugins.copulas.elliptical import Elliptical, Repair
+from dmplugins.copulas.paths import MatrixPath
 from dmplugins.copulas.tables import off_the_faces
 
 
@@ -53,3 +54,7 @@ class Gaussian(Elliptical):
         u, method = cls.fit_input(u, method, options)
         check_rows(u)
         return cls(correlation=(from_tau if method == "tau" else from_scores)(u).tolist())
+
+    @classmethod
+    def strength_paths(cls, u: Array) -> list[StrengthPath]:
+        return [MatrixPath.through(from_scores(u), cls.name, cls)]

@@ -5,8 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Default
+from dmcore import Array, Default, StrengthPath
 from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_polynomial
+from dmplugins.copulas.paths import FrailtyPath, typical_tau
 
 
 class Gumbel(Archimedean):
@@ -67,3 +68,7 @@ class Gumbel(Archimedean):
 
     def pair_tails(self) -> tuple[float, float]:
         return 0.0, 2 - 2 ** (1 / self.theta)
+
+    @classmethod
+    def strength_paths(cls, u: Array) -> list[StrengthPath]:
+        return [FrailtyPath(cls.name, lambda tau: cls(theta=1 / max(1 - tau, 1 / MAX_THETA)), typical_tau(u))]

@@ -1,12 +1,13 @@
 """Mixtures of copulas."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, Copula, DistortedMix, InputError
+from dmcore import Array, Copula, DistortedMix, InputError, Reflected
 from dmplugins.distortions.none import NoDistortion
 
 
@@ -65,6 +66,9 @@ class Mixture(Copula):
 
     def tail_dependence(self, dim: int) -> tuple[Array, Array]:
         return self._mix.tail_dependence(dim)
+
+    def turned(self, risks: Sequence[int], dim: int) -> Self:
+        return self.replace(of=[Reflected(of=part, risks=tuple(risks)) for part in self.of])
 
     @cached_property
     def _mix(self) -> DistortedMix:

@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri, stdtr
 
-from dmcore import Array, Default
+from dmcore import Array, Default, StrengthPath
 from dmcore.numerics import Indices, Table, expit, logit, open_unit
+from dmplugins.copulas.correlation import from_scores
 from dmplugins.copulas.elliptical import Elliptical, Repair
+from dmplugins.copulas.paths import MatrixPath
 from dmplugins.copulas.student_density import StudentPoints, log_quantile
-from dmplugins.copulas.student_fit import LEAST_DF, fit_student
+from dmplugins.copulas.student_fit import LEAST_DF, fit_student, likeliest_df
 from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces, student_cdf
 
 DegreesOfFreedom = Annotated[float, Field(ge=LEAST_DF, le=1e15)]
@@ -91,6 +93,13 @@ class Student(StudentBase):
         u, method = cls.fit_input(u, method, options)
         matrix, (df,) = fit_student(u, method, [range(u.shape[1])])
         return cls(correlation=matrix.tolist(), df=df)
+
+    @classmethod
+    def strength_paths(cls, u: Array) -> list[StrengthPath]:
+        """With 3 degrees of freedom, as heavy joint tails as practice uses, and with those that fit best."""
+        matrix = from_scores(u)
+        degrees = {"student_3": 3.0, "student_fitted": float(f"{likeliest_df(u, matrix):.3g}")}
+        return [MatrixPath.through(matrix, label, cls, df) for label, df in degrees.items()]
 
 
 def logit_rule(step: float, reach: float) -> tuple[Array, Array]:

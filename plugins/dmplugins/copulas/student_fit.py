@@ -53,6 +53,11 @@ def fit_student(u: Array, method: str, groups: Sequence[Sequence[int]]) -> tuple
     return matrix[np.ix_(position, position)] * np.outer(sign, sign), found
 
 
+def likeliest_df(u: Array, matrix: Array) -> float:
+    """The df that suits a given matrix best."""
+    return _profile(_Sample(u), matrix, refit=False)
+
+
 def _estimate(u: Array, method: str, members: list[Indices], fixed: Array | None) -> tuple[Array, Array]:
     """The matrix, unless it is `fixed`, and the df of each risk."""
     sample, start = _Sample(u), from_scores(u)

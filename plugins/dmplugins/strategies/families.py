@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from hypothesis import strategies as st
 
-from dmcore import Component, Copula, DistortedMix, Distortion
+from dmcore import Component, Copula, DistortedMix, Distortion, Reflected
 from dmplugins.copulas.empirical import Empirical as EmpiricalCopula
 from dmplugins.copulas.grouped_student import GroupedStudent
 from dmplugins.copulas.mixture import Mixture
@@ -176,6 +176,7 @@ RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     PerRisk: _per_risk,
     PiecewiseLinear: _piecewise_linear,
     Psg: _psg,
+    Reflected: lambda draw, dim: {"risks": st.lists(st.integers(1, dim), unique=True)},
     Scipy: _scipy,
     Spliced: lambda draw, dim: _weighted(draw, "body", 1),
     Tilted: _tilted,
