@@ -12,9 +12,13 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.probes import LEVELS, probed
+from dmcore.interfaces.recording import Recording
 from dmcore.numerics import expit, tail_integral
 from dmcore.numerics.quadrature import tail_shape
 from dmcore.plugins.component import Component
+
+# A relative step at which a central difference loses little to either rounding or curvature.
+_DIFFERENCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class TailFit:
         scale: The scale of the excesses' law.
         anderson_darling: The Anderson-Darling statistic and its p-value.
         cramer_von_mises: The Cramér-von Mises statistic and its p-value.
+        censored: How many of the excesses were cut off at a limit.
     """
 
     side: str
@@ -38,11 +43,31 @@ class TailFit:
     scale: float
     anderson_darling: tuple[float, float]
     cramer_von_mises: tuple[float, float]
+    censored: int = 0
 
     @property
     def shape_error(self) -> float:
         """The large-sample standard error of the shape."""
-        return float((1 + self.shape) / np.sqrt(self.excesses))
+        return float(np.sqrt(self._variances[0] / self.excesses))
+
+    @property
+    def scale_error(self) -> float:
+        """The large-sample standard error of the scale."""
+        return float(self.scale * np.sqrt(self._variances[1] / self.excesses))
+
+    @property
+    def _variances(self) -> Array:
+        """Of the shape and the log scale, from the expected information in one excess."""
+        if not self.censored:
+            return np.array([(1 + self.shape) ** 2, 2 * (1 + self.shape)])
+        from scipy.special import exprel
+
+        # The information is the mean square of the log hazard rate's slopes, over the exact excesses.
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        reach = np.log(self.excesses / self.censored)
+        h = reach * (nodes + 1) / 2
+        slopes = np.array([h * exprel(-self.shape * h), np.exp(-self.shape * h)])
+        return np.diag(np.linalg.inv(slopes * (np.exp(-h) * weights * reach / 2) @ slopes.T))
 
 
 class Marginal(Component):
@@ -139,7 +164,9 @@ class Marginal(Component):
         """The member of this family that fits the observations. Optional.
 
         Further keywords are options that a SPEC may set. For an event list, those named `counts` and
-        `incidents` get each period's number of incidents, and the single amounts.
+        `incidents` get each period's number of incidents, and the single amounts. Truncated and censored
+        values are served by maximum likelihood over the numbers that this method estimates, unless it names
+        `truncated_below` and `censored_above` itself.
 
         Args:
             values: The observed losses, one for each period.
@@ -147,28 +174,39 @@ class Marginal(Component):
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
 
     @staticmethod
-    def fitted(choice: Any, values: Array) -> "Marginal":
+    def fitted(
+        choice: Any,
+        values: Array,
+        *,
+        truncated_below: float | None = None,
+        censored_above: float | None = None,
+    ) -> "Marginal":
         """Fit the family that a SPEC names, or the best of `aic(SPEC, ...)`. Zeros stay an atom.
 
         Args:
             choice: A SPEC, a family's class, or a finished marginal.
             values: The observed losses, one for each period.
+            truncated_below: The threshold under which losses were not recorded. The SPEC may give it too.
+            censored_above: The limit at which larger losses were cut off. The SPEC may give it too.
         """
         from dmcore.interfaces.selection import Selection
 
-        return Selection.read(choice).fit(np.asarray(values, dtype=float)).law
+        recording = Recording(truncated_below=truncated_below, censored_above=censored_above)
+        return Selection.read(choice).recorded(recording).fit(np.asarray(values, dtype=float)).law
 
     def log_likelihood(self, values: Array) -> float:
-        """Of the observations, from the density or else from the jumps of the cdf.
+        """Of the observations, from the density, or else from the slope or the jumps of the cdf.
 
         Args:
             values: The observed losses, one for each period.
         """
         if self.offers("pdf"):
             heights = self.pdf(values)
+        elif self.continuous:
+            heights = self._slope(values)
         else:
             before = values - self.span / 2 if self.span else np.nextafter(values, -np.inf)
-            heights = np.maximum(self.cdf(values) - self.cdf(before), self.sf(before) - self.sf(values))
+            heights = self._mass(before, values)
         with np.errstate(divide="ignore"):
             return float(np.log(heights).sum())
 
@@ -179,6 +217,15 @@ class Marginal(Component):
             values: The observed losses, one for each period.
         """
         return []
+
+    def recorded_tail_fits(self, values: Array, recording: Recording) -> list[TailFit]:
+        """The same for observations that may be truncated or censored. Optional.
+
+        Args:
+            values: The observed losses, one for each period.
+            recording: What the observations leave out.
+        """
+        return self.tail_fits(values) if recording.complete else []
 
     @property
     def free_parameters(self) -> int:
@@ -201,6 +248,17 @@ class Marginal(Component):
     def accuracy(self) -> float:
         """The relative error of quantiles and tail means, where they come from an approximation."""
         return 0.0
+
+    def _mass(self, low: Array, high: Array) -> Array:
+        """P(low < X <= high), from whichever tail keeps its digits."""
+        return np.maximum(self.cdf(high) - self.cdf(low), self.sf(low) - self.sf(high))
+
+    def _slope(self, x: Array) -> Array:
+        """A central difference of the cdf. Its step never crosses 0, where many laws start."""
+        low, middle, high = self.quantile(np.array([0.25, 0.5, 0.75]))
+        length = np.minimum(high - low + np.abs(x - middle), np.where(x == 0, np.inf, np.abs(x)))
+        before, after = x - _DIFFERENCE * length, x + _DIFFERENCE * length
+        return self._mass(before, after) / (after - before)
 
     def _probe(self) -> None:
         x = probed(self, "quantile", LEVELS)

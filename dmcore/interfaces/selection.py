@@ -1,8 +1,9 @@
 """Fitting a marginal: one family or the best of several by AIC, with zeros kept as an atom."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,10 @@ from dmcore.base.errors import FitWarning, InputError
 from dmcore.base.spec import Call, parse_spec
 from dmcore.interfaces.defaults import Role, declared, default_spec
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
+from dmcore.interfaces.likelihood import most_likely
 from dmcore.interfaces.marginal import Marginal
+from dmcore.interfaces.recording import Recording
+from dmcore.plugins.registry import registry
 
 AIC = "aic"
 # Whole numbers from here on are taken for amounts in whole units, even if they repeat.
@@ -40,19 +44,32 @@ class _Scored:
 
 @dataclass(frozen=True)
 class Selection:
-    """The families to try. With none, those that suit the values."""
+    """The families to try, and how the values were recorded. With no family, those that suit the values."""
 
     recipes: tuple[Recipe, ...]
+    recording: Recording = field(default_factory=Recording)
 
     @classmethod
     def read(cls, choice: Any) -> "Selection":
         """From `aic`, `aic(SPEC, ...)`, or anything that names one family."""
-        call = parse_spec(choice) if isinstance(choice, str) else choice
+        call, recording = _without_recording(choice)
         if not isinstance(call, Call) or call.name.lower() != AIC:
-            return cls((Recipe.read(Marginal, call),))
+            return cls((Recipe.read(Marginal, call),), recording)
         if call.keywords:
-            raise InputError("aic takes a list of families, as in aic(SPEC, SPEC), and no keywords.")
-        return cls(tuple(Recipe.read(Marginal, item) for item in call.arguments))
+            raise InputError(
+                "aic takes a list of families, as in aic(SPEC, SPEC), and no keywords but "
+                f"{' and '.join(Recording.model_fields)}."
+            )
+        recipes = []
+        # Likelihoods compare only on the same data, so what one family is told holds for all.
+        for family, told in map(_without_recording, call.arguments):
+            recipes.append(Recipe.read(Marginal, family))
+            recording = recording.joined(told)
+        return cls(tuple(recipes), recording)
+
+    def recorded(self, recording: Recording) -> "Selection":
+        """The same families, for values of which this is known too."""
+        return replace(self, recording=self.recording.joined(recording))
 
     def fit(self, values: Array, check: Callable[[Marginal], None] | None = None, **context: Any) -> Selected:
         """The best law that `check` does not refuse, and how it was found."""
@@ -61,23 +78,37 @@ class Selection:
             Recipe.read(Marginal, spec) for spec in declared(Marginal.kind, _aic_role(values))
         )
         if len(recipes) != 1:
-            return _best(*_ranked(recipes, values, context), check)
-        check(law := _keeping_zeros(recipes[0], values, context))
+            values = values if self.recording.complete else self.recording.checked(values)
+            return _best(*_ranked(recipes, values, self.recording, context), check)
+        check(law := _fitted(recipes[0], values, self.recording, context))
         if recipes[0].fixed is not None:
             return Selected(law, "given", GIVEN)
         return Selected(law, "fitted", f"fitted as {recipes[0]}")
 
 
+def _without_recording(choice: Any) -> tuple[Any, Recording]:
+    """A choice of family without the options that describe the data, and those options."""
+    call = parse_spec(choice) if isinstance(choice, str) else choice
+    if isinstance(call, Mapping) and isinstance(call.get("type"), str):
+        call = Call(call["type"], (), {key: value for key, value in call.items() if key != "type"})
+    if not isinstance(call, Call) or not (keys := call.keywords.keys() & Recording.model_fields.keys()):
+        return call, Recording()
+    if call.name.lower() != AIC:  # a family may have a parameter of the same name
+        keys -= registry().find(Marginal.kind, call.name).model_fields.keys()
+    others = {key: value for key, value in call.keywords.items() if key not in keys}
+    return Call(call.name, call.arguments, others), Recording(**{key: call.keywords[key] for key in keys})
+
+
 def _ranked(
-    recipes: tuple[Recipe, ...], values: Array, context: dict[str, Any]
+    recipes: tuple[Recipe, ...], values: Array, recording: Recording, context: dict[str, Any]
 ) -> tuple[list[_Scored], list[str]]:
     """The fits from the least AIC up, and why the other families failed."""
     fits, failures = [], []
     for recipe in recipes:
         try:
             with remarks() as said:
-                law = _keeping_zeros(recipe, values, context)
-            fits.append(_Scored(_aic(law, values), recipe, law, said))
+                law = _fitted(recipe, values, recording, context)
+            fits.append(_Scored(_aic(law, values, recording), recipe, law, said))
         except InputError as error:
             failures.append(f"{recipe}: {error}")
     return sorted(fits, key=lambda fit: fit.aic), failures
@@ -93,8 +124,7 @@ def _best(ranked: list[_Scored], failures: list[str], check: Callable[[Marginal]
         except InputError as error:
             passed_over.append(f"{fit.recipe} has a better AIC but was passed over: {error}")
             continue
-        for message in (*passed_over, *fit.remarks):
-            warnings.warn(message, FitWarning, stacklevel=3)
+        _repeat([*passed_over, *fit.remarks])
         return Selected(fit.law, "aic", f"chosen by AIC: {scores}")
     raise InputError(" ".join(["None of the families fits.", *passed_over, *failures]))
 
@@ -102,16 +132,19 @@ def _best(ranked: list[_Scored], failures: list[str], check: Callable[[Marginal]
 def _aic_role(values: Array) -> Role:
     if (values < 0).any():
         return "aic_signed"
-    # Amounts in whole units are not counts, and seldom repeat.
+    return "aic_counts" if are_counts(values) else "aic_amounts"
+
+
+def are_counts(values: Array) -> bool:
+    """Whether the values are small whole numbers that repeat. Amounts in whole units seldom do."""
     positive = values[values > 0]
     whole = not (values % 1).any()
-    repeating = len(np.unique(positive)) < len(positive) / 2
-    return "aic_counts" if whole and repeating and values.max() < _LARGEST_COUNT else "aic_amounts"
+    return whole and len(np.unique(positive)) < len(positive) / 2 and values.max() < _LARGEST_COUNT
 
 
-def _aic(law: Marginal, values: Array) -> float:
+def _aic(law: Marginal, values: Array, recording: Recording) -> float:
     with np.errstate(all="ignore"):
-        score = 2 * law.free_parameters - 2 * law.log_likelihood(values)
+        score = 2 * law.free_parameters - 2 * recording.log_likelihood(law, values)
     # A mass and a density compare only where the values are one unit apart.
     others = values[values != 0]
     jumps = (
@@ -124,28 +157,63 @@ def _aic(law: Marginal, values: Array) -> float:
     return score
 
 
-def _keeping_zeros(recipe: Recipe, values: Array, context: dict[str, Any]) -> Marginal:
+def _fitted(recipe: Recipe, values: Array, recording: Recording, context: dict[str, Any]) -> Marginal:
+    """A family whose `fit` names the options of the recording sees to them itself."""
+    options = recording.to_dict()
+    fit = partial(recipe.fit, **context, **options)
+    if recipe.takes("incidents") and all(map(recipe.takes, options)):
+        return fit(values)  # type: ignore[no-any-return]
+    if options:
+        values = recording.checked(values)
+    if recipe.fixed is not None:
+        return recipe.fixed  # type: ignore[no-any-return]
+    if all(map(recipe.takes, options)):
+        return _keeping_zeros(fit, values, recording)
+    fit = partial(most_likely, fit, recording=recording)
+    if values.min() < recording.low:
+        return _with_unrecorded(fit, values, recording)
+    return _keeping_zeros(fit, values, recording)
+
+
+def _with_unrecorded(fit: Callable[[Array], Marginal], values: Array, recording: Recording) -> Marginal:
+    """Zeros under a threshold are small losses or none. The atom takes those that the law leaves over."""
+    recorded = values != 0
+    with remarks() as said:
+        law = fit(values[recorded])
+    if (losing := recorded.mean() / recording.share(law)) >= 1:
+        return fit(values)
+    _repeat(said)
+    return _with_zeros(law, 1 - losing)
+
+
+def _keeping_zeros(fit: Callable[[Array], Marginal], values: Array, recording: Recording) -> Marginal:
     """A family with no atom at 0 is fitted to the other values, and the atom is added."""
     zeros = np.count_nonzero(values == 0)
     # One zero among gains and losses is chance.
-    if recipe.fixed is not None or zeros in (0, len(values)) or (zeros == 1 and values.min() < 0):
-        return recipe.fit(values, **context)
+    if zeros in (0, len(values)) or (zeros == 1 and values.min() < 0):
+        return fit(values)
     refusal = None
     try:
         with remarks() as said:
-            law = recipe.fit(values, **context)
-        if recipe.takes("incidents") or _has_zeros(law):
-            for message in said:
-                warnings.warn(message, FitWarning, stacklevel=2)
+            law = fit(values)
+        if _has_zeros(law):
+            _repeat(said)
             return law
     except InputError as error:
-        if recipe.takes("incidents"):
-            raise
         refusal = error
-    others = recipe.fit(values[values != 0], **context)
+    others = fit(values[values != 0])
     if refusal and _has_zeros(others):
         raise refusal
-    return Marginal.create(default_spec(Marginal.kind, "zeros"), probability=zeros / len(values), of=others)
+    return _with_zeros(others, zeros / (zeros + (len(values) - zeros) / recording.share(others)))
+
+
+def _with_zeros(law: Marginal, probability: float) -> Marginal:
+    return Marginal.create(default_spec(Marginal.kind, "zeros"), probability=probability, of=law)
+
+
+def _repeat(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, FitWarning, stacklevel=3)
 
 
 def _has_zeros(law: Marginal) -> bool:
