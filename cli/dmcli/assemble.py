@@ -6,6 +6,9 @@ from typing import Any
 from dmcli.flags import flag_names, flag_of, given
 from dmcore import InputError, Model, suggest
 from dmcore.base.files import check_output
+from dmcore.base.spec import Typed
+from dmcore.interfaces.data_file import DataFile
+from dmcore.model.risk_table import RiskTable
 from dmcore.simulation.options import Options
 
 _EXAMPLE = "example:"
@@ -26,7 +29,9 @@ def example_path(name: str) -> Path:
 
 def assemble(source: str | None, **flags: Any) -> Model:
     """The model in `source`, with each part that a flag gives replaced; or one from the flags alone."""
-    parts = {key: value for key, value in flags.items() if value}
+    parts = {key: _typed(value) for key, value in flags.items() if value}
+    if table := _risk_table(parts.pop("risk_table", None), parts.pop("marginal", None)):
+        parts["risks"] = [*table, *parts.get("risks", [])]
     if source is None and "risks" not in parts:
         raise InputError(
             "Give a model file, example:NAME, or --risk flags. Try: dmrisk run example:inverse-gaussian"
@@ -44,6 +49,24 @@ def assemble(source: str | None, **flags: Any) -> Model:
         elif error.source and source is not None:
             error.source = source
         raise
+
+
+def _typed(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    return Typed(value) if isinstance(value, str) else value
+
+
+def _risk_table(path: str | None, marginal: str | None) -> list[dict[str, Any]]:
+    """The risks of `--risks FILE`."""
+    if path is None and marginal is not None:
+        raise InputError("names the family for a table of risks. Add --risks FILE.", "--marginal")
+    if path is None:
+        return []
+    try:
+        return RiskTable(file=DataFile(path), marginal=marginal).risks()
+    except InputError as error:
+        raise error.within("--risks") from None
 
 
 def run_options(**flags: Any) -> dict[str, Any]:

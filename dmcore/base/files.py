@@ -119,18 +119,36 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
+def located(path: PathLike) -> Path:
+    """The absolute path of a file that a model names. Links among its folders are followed."""
+    try:
+        full = _folder.get() / Path(path).expanduser()
+        return Path(os.path.realpath(full.parent), full.name)
+    except (ValueError, RuntimeError):
+        raise InputError(f"{brief(os.fspath(path))} is not a valid path.") from None
+
+
+@contextmanager
+def starting_from(folder: PathLike) -> Iterator[None]:
+    """Within this block, relative paths start from `folder`."""
+    token = _folder.set(Path(folder))
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
     """While a file's content is validated, paths start from its folder and errors name it."""
-    token = _folder.set(Path(path).parent)
     try:
-        yield
+        # A model that another one names was itself found from that one's folder.
+        with starting_from((_folder.get() / path).parent):
+            yield
     except InputError as error:
         if error.source:
             error.message = f"{error.source}: {error.message}"
         raise error.within(path) from None
-    finally:
-        _folder.reset(token)
 
 
 def check_output(path: PathLike, *, overwrite: bool = False) -> None:

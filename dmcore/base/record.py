@@ -1,5 +1,6 @@
 """The base of everything that is read from a file: frozen, strict, and plain-spoken about bad input."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextvars import ContextVar
 from typing import Any, Self, get_args
@@ -29,6 +30,14 @@ _EXPECTED = {
     "dict": "a table of keys and values",
     "model": "a table of keys and values",
 }
+
+
+class Storable(ABC):
+    """A field's value that is no record, but knows how a file holds it."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The value as a file holds it."""
 
 
 class Record(BaseModel):
@@ -130,7 +139,7 @@ def _admits_bool(annotation: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Record):
+    if isinstance(value, Record | Storable):
         return value.to_dict()
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json")

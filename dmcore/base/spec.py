@@ -12,6 +12,10 @@ from dmcore.base.errors import InputError, brief
 _WORDS = {"true": True, "false": False}
 
 
+class Typed(str):
+    """A SPEC from the command line. Its paths start from the working folder, and not from a model file's."""
+
+
 @dataclass(frozen=True)
 class Call:
     """A component's name with its arguments, not yet looked up."""
@@ -47,7 +51,7 @@ def parse_spec(text: str) -> Call:
 def split_label(text: str) -> tuple[str | None, str]:
     """Split ``label=SPEC`` into its parts; the label is None where there is none."""
     label, sign, rest = text.partition("=")
-    return (label.strip(), rest) if sign and "(" not in label else (None, text)
+    return (label.strip(), type(text)(rest)) if sign and "(" not in label else (None, text)
 
 
 def _value(node: ast.expr | None) -> Any:

@@ -9,7 +9,10 @@ import tomlkit
 from tomlkit import items
 
 from dmcore.base.errors import InputError
+from dmcore.base.files import PathLike
 from dmcore.base.text import printable
+from dmcore.model.references import relative_paths, unpinned
+from dmcore.model.risk_table import collapsed
 
 if TYPE_CHECKING:
     from dmcore.model.model import Model
@@ -20,9 +23,12 @@ Comments: TypeAlias = Mapping[Place, Sequence[str]]
 _LINE = 100
 
 
-def model_text(model: "Model", *, as_json: bool = False, comments: Comments | None = None) -> str:
-    """The content of a model file. In TOML, `comments` stand above the tables that their keys lead to."""
+def model_text(
+    model: "Model", *, as_json: bool = False, comments: Comments | None = None, folder: PathLike = ""
+) -> str:
+    """The content of a model file in `folder`. In TOML, `comments` stand above the tables of their keys."""
     content = {key: value for key, value in model.to_dict().items() if value != ""}
+    content = unpinned(relative_paths(content | {"risks": collapsed(model.risks)}, folder), model)
     if as_json:
         return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
     comments = comments or {}
@@ -40,7 +46,7 @@ def _fill(
     headed: dict[str, items.Item] = {}
     for key, value in content.items():
         inner = (*place, key)
-        if inner == ("risks",):
+        if inner == ("risks",) and isinstance(value, list):
             headed[key] = items.AoT(
                 [_section(risk, (key, n), comments) for n, risk in enumerate(value)], parsed=True
             )

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import model_validator
 
 from dmcore.base.errors import InputError, PluginError, brief
+from dmcore.base.files import starting_from
 from dmcore.base.record import Record
-from dmcore.base.spec import Call, parse_spec
+from dmcore.base.spec import Call, Typed, parse_spec
 from dmcore.plugins.registry import registry, remember
 from dmcore.plugins.trail import trace_methods, traced
 
@@ -78,6 +79,9 @@ class Component(Record):
         """
         if isinstance(source, cls):
             return source.replace(**parameters) if parameters else source
+        if isinstance(source, Typed):
+            with starting_from(""):
+                return cls.create(str(source), **parameters)
         if isinstance(source, str):
             source = parse_spec(source)
         elif isinstance(source, Mapping):
