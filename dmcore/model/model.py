@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from dmcore.base import limits
+from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief
 from dmcore.base.files import PathLike, read_document, reading, writing
 from dmcore.base.record import Record, check_labels
@@ -24,13 +25,19 @@ from dmcore.interfaces import (
     Solver,
 )
 from dmcore.interfaces.core_copulas import DistortedMix
+from dmcore.interfaces.core_measures import Centered
+from dmcore.model.dependence import Dependence
 from dmcore.model.finiteness import check_finite
+from dmcore.model.means import part_means
+from dmcore.model.positions import short_positions, turned
+from dmcore.model.segments import members
 from dmcore.plugins.blame import blaming
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
 
 FORMAT = 1
 
+_MOST_FURTHER = 50  # measures in `also`, each of which is solved for
 _version = cache(version)
 
 
@@ -39,73 +46,14 @@ class Risk(Record):
 
     name: str = Field(min_length=1, description="The name that results use.")
     marginal: Marginal = Field(description="Its distribution.")
-
-
-class Dependence(Record):
-    """A centre copula, and candidates for the regions of a distortion; or one fixed copula."""
-
-    distortion: Distortion | None = Field(None, description="The regions in which dependence is uncertain.")
-    center: Copula | None = Field(None, description="The copula of normal times.")
-    candidates: dict[str, Copula] = Field(
-        default_factory=dict, max_length=limits.CANDIDATES, description="The tail copulas by name."
-    )
-
-    @field_validator("candidates", mode="before")
-    @classmethod
-    def _named(cls, candidates: Any) -> Any:
-        """Candidates in a list are named by their label, or else by their family."""
-        if isinstance(candidates, list | tuple | Mapping) and len(candidates) > limits.CANDIDATES:
-            raise InputError(
-                f"There are {len(candidates):,}, but the limit is {limits.CANDIDATES}. Use fewer."
-            )
-        if not isinstance(candidates, list | tuple):
-            return candidates
-        named: dict[str, Copula] = {}
-        for position, item in enumerate(candidates):
-            label, item = split_label(item) if isinstance(item, str) else (None, item)
-            try:
-                copula = Copula.create(item)
-            except InputError as error:
-                raise error.inside(position) from None
-            if label in named:
-                raise InputError(f"The name {label!r} is used twice. Give each candidate its own.")
-            options = (copula.name, *(f"{copula.name}_{n}" for n in range(2, len(named) + 2)))
-            named[label or next(name for name in options if name not in named)] = copula
-        return named
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.distortion is None and self.candidates:
-            way_out = "Use blocks(tails=[0.05]), say, or none for a plain mixture."
-            raise InputError(f"is missing, but candidates need regions. {way_out}", "distortion")
-        if self.distortion is not None and not self.candidates:
-            raise InputError("is empty. Add a copula, or remove the distortion.", "candidates")
-        if self.center is None and self.probabilities[0] > 0:
-            raise InputError("is missing. Give the copula of normal times, such as gaussian(0.5).", "center")
-        regions = len(self.probabilities) - 1
-        if regions > limits.REGIONS or regions * len(self.candidates) > limits.CELLS:
-            raise InputError(
-                f"There are {regions} regions and {len(self.candidates)} candidates, but the limits are "
-                f"{limits.REGIONS} regions and {limits.CELLS:,} for their product. Use fewer."
-            )
-        return self
-
-    @property
-    def probabilities(self) -> tuple[float, ...]:
-        """The probabilities of the centre and of each region."""
-        return self.distortion.probabilities() if self.distortion else (1.0,)
-
-    @property
-    def regions(self) -> tuple[str, ...]:
-        """The names of the regions, without the centre."""
-        return self.distortion.names() if self.distortion else ()
+    segment: str | None = Field(None, description="The group that it belongs to, for subtotals.")
 
 
 class Model(Record):
     """Risks, dependence, aggregation and measure.
 
     Any component may be a SPEC, a table or an object. `risks` may map names to marginals or list them,
-    and `center`, `candidates` and `distortion` may be passed directly in place of `dependence`.
+    and the keys of `dependence`, such as `center`, `candidates` and `distortion`, may be passed directly.
     """
 
     format: int = Field(FORMAT, description="The version of the file format.")
@@ -116,6 +64,12 @@ class Model(Record):
     dependence: Dependence = Field(description="The centre copula, the regions and their candidates.")
     solver: Solver | None = Field(None, description="By default, the one that best suits the measure.")
     sampler: ImportanceSampler | None = Field(None, description="An importance sampler.")
+    also: tuple[RiskMeasure, ...] = Field(
+        (), max_length=_MOST_FURTHER, description="Further measures, each with its own worst case."
+    )
+    segments: dict[str, tuple[str, ...]] = Field(
+        default_factory=dict, description="Groups of risks for subtotals: each one's name and its risks."
+    )
     warnings: tuple[str, ...] = Field(
         (), description="Cautions about the model, such as those of its fit. Every result repeats them."
     )
@@ -140,6 +94,11 @@ class Model(Record):
             return [_as_risk(item, f"X{number}") for number, item in enumerate(risks, start=1)]
         return risks
 
+    @field_validator("also", "warnings", mode="before")
+    @classmethod
+    def _as_list(cls, entries: Any) -> Any:
+        return [entries] if isinstance(entries, str | RiskMeasure) else entries
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name, count in Counter(risk.name for risk in self.risks).items():
@@ -158,10 +117,21 @@ class Model(Record):
         names = [risk.name for risk in self.risks]
         for component in _components(self):
             check_labels(component, names)
-        _check(("solver",), self.chosen_solver.check, self)
-        if self.sampler is not None:
-            _check(("sampler",), self.sampler.check, self)
+        members(self)
+        self._check_methods()
+        for position, measure in enumerate(self.also):
+            other = self.measured_by(measure)
+            try:
+                check_finite(other)
+                other._check_methods()
+            except InputError as error:
+                raise InputError(f"cannot be computed. {error.message}", "also", position) from None
         return self
+
+    def _check_methods(self) -> None:
+        _check(("solver",), self.chosen_solver.check, self.equivalent)
+        if self.sampler is not None:
+            _check(("sampler",), self.sampler.check, self.equivalent)
 
     @classmethod
     def load(cls, path: PathLike, **changes: Any) -> Self:
@@ -191,7 +161,7 @@ class Model(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as a file holds them, without the optional ones that are not set."""
-        return {key: value for key, value in super().to_dict().items() if value != []}
+        return {key: value for key, value in super().to_dict().items() if value not in ([], {})}
 
     @property
     def dim(self) -> int:
@@ -205,16 +175,47 @@ class Model(Record):
         return tuple(first.setdefault(risk.marginal, risk.marginal) for risk in self.risks)
 
     @cached_property
+    def part_means(self) -> Array | None:
+        """The mean of each risk's part of the loss; None unless the loss is a sum of such parts."""
+        return part_means(self)
+
+    @cached_property
+    def equivalent(self) -> "Model":
+        """The same problem in the plain form that is sampled and solved.
+
+        With `follow_losses`, its regions and candidates are turned round for the short positions. A centred
+        measure of a sum becomes the measure itself, and the mean becomes the `origin`.
+        """
+        fields = self.as_keywords()
+        if self.dependence.follow_losses:
+            fields["dependence"] = turned(self.dependence, short_positions(self))
+        if isinstance(self.measure, Centered) and self.aggregation.parts(self.dim) is not None:
+            fields |= {"measure": self.measure.of, "centered": True}
+        return _Equivalent.model_construct(**fields)
+
+    @property
+    def origin(self) -> float:
+        """The loss from which the answer counts. The tolerance is relative to the distance from it."""
+        return 0.0
+
+    def measured_by(self, measure: RiskMeasure) -> "Model":
+        """This model with one other measure and the solver that suits it, not checked again.
+
+        Args:
+            measure: The measure in place of the model's own and those of `also`.
+        """
+        return Model.model_construct(**self.as_keywords() | {"measure": measure, "solver": None, "also": ()})
+
+    @cached_property
     def chosen_solver(self) -> Solver:
         """The named solver, or else the installed one that best suits the measure."""
         if self.solver is not None:
             return self.solver
+        measure = self.equivalent.measure
         families = [family for family in registry().families(Solver.kind) if issubclass(family, Solver)]
-        best = max(families, key=lambda family: family.suits(self.measure), default=None)
-        if best is None or best.suits(self.measure) <= 0:
-            raise InputError(
-                f"is missing, and none suits {self.measure.title()} by itself. Name one.", "solver"
-            )
+        best = max(families, key=lambda family: family.suits(measure), default=None)
+        if best is None or best.suits(measure) <= 0:
+            raise InputError(f"is missing, and none suits {measure.title()} by itself. Name one.", "solver")
         return best()
 
     def copula(self, weights: Sequence[Sequence[float]] | np.ndarray[Any, Any] | None = None) -> Copula:
@@ -223,11 +224,13 @@ class Model(Record):
         Args:
             weights: A row for each region, with a weight for each candidate. By default they are equal.
         """
-        dependence = self.dependence
+        dependence = self.equivalent.dependence
         if dependence.distortion is None and dependence.center is not None:
             return dependence.center
         candidates = tuple(dependence.candidates.values())
-        return DistortedMix(**{**dependence.as_keywords(), "candidates": candidates, "weights": weights})
+        return DistortedMix(
+            distortion=dependence.distortion, center=dependence.center, candidates=candidates, weights=weights
+        )
 
     def components(self) -> list[Component]:
         """Every component in use, nested ones included."""
@@ -240,9 +243,24 @@ class Model(Record):
 
     def versions(self) -> dict[str, str]:
         """The version of each distribution that the model's numbers depend on."""
-        origins = {registry().origin(type(component)) for component in self.components()}
+        families = {type(component) for component in self.components()}
+        origins = {registry().origin(f) for f in families if not f.__module__.startswith("dmcore.")}
         plugins = {origin.distribution: origin.version for origin in sorted(origins, key=str)}
         return {name: _version(name) for name in ("dmrisk", "numpy", "scipy")} | plugins
+
+
+class _Equivalent(Model):
+    """What `Model.equivalent` gives. With `centered`, the mean is still to be taken off its measure."""
+
+    centered: bool = False
+
+    @property
+    def equivalent(self) -> Model:
+        return self
+
+    @property
+    def origin(self) -> float:
+        return float(np.sum(self.part_means)) if self.centered else 0.0
 
 
 def check_format(found: object, what: str) -> None:

@@ -66,11 +66,11 @@ def run(
         check_allocation(model)
     if bounds:
         check_bounds(model)
-    with open_context(model, options, progress, scheduler) as context:
+    with open_context(model.equivalent, options, progress, scheduler) as context:
         comonotone = known_comonotone(model)
         controller = Controller.for_worst_case(context)
         worst = controller.converge(partial(_solve, Problem(controller)), _ceiling(model, comonotone))
-        found = _findings(worst, controller.history, options)
+        found = _findings(worst, controller.history, options) | {"model": model.to_dict()}
         found["benchmarks"] = compute_benchmarks(context, worst, comonotone) if benchmarks else {}
         if allocate:
             found["allocation"] = allocation(context, worst, found["regions"])
@@ -118,7 +118,6 @@ def _findings(worst: Inference, history: list[tuple[int, float, float]], options
             trace=[Step(weights=weights, value=value) for weights, value in solution.trace],
         ),
         "notes": list(dict.fromkeys([*findings.notes(worst, options), *model.notes()])),
-        "model": model.to_dict(),
         "seed": options.seed,
         "options": {k: v for k, v in options.to_dict().items() if k not in ("seed", "workers")},
         "samples": sample.rows,
