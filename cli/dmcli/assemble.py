@@ -8,6 +8,7 @@ from dmcore import InputError, Model, suggest
 from dmcore.base.files import check_output
 from dmcore.base.spec import Typed
 from dmcore.interfaces.data_file import DataFile
+from dmcore.model.references import references
 from dmcore.model.risk_table import RiskTable
 from dmcore.simulation.options import Options
 
@@ -83,6 +84,14 @@ def check_outputs(*paths: Path | None, force: bool, source: str | None = None) -
         if path.resolve() in taken:
             raise InputError("This command already uses that file. Choose another name.").within(path)
         taken.add(path.resolve())
+
+
+def protect_inputs(model: Model, *paths: Path | None) -> None:
+    """Refuse an output that is one of the files that the model points at."""
+    inputs = {file.path.resolve() for file in references(model)}
+    for path in filter(None, paths):
+        if path.resolve() in inputs:
+            raise InputError("The model reads this file. Choose another name.").within(path)
 
 
 def make_folder(folder: Path) -> None:

@@ -1,6 +1,7 @@
 """Sizes past which input is refused, all far above real use."""
 
 MODEL_BYTES = 64 * 2**20
+DATA_BYTES = 128 * 2**20
 SPEC_CHARACTERS = 100_000
 NESTING = 16
 RISKS = 5_000

@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 
 from pydantic_core import core_schema
 
+from dmcore.base import limits
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.base.files import PathLike, located, read_bytes
 from dmcore.base.record import Storable
@@ -19,9 +20,6 @@ from dmcore.base.spelling import as_keys
 
 if TYPE_CHECKING:
     from dmcore.data import Dialect, Table
-
-# The same as the table reader's limit.
-_MOST_BYTES = 128 * 2**20
 
 
 @dataclass(eq=False)
@@ -157,7 +155,7 @@ def _read(path: Path) -> _Content:
     # A pipe or a device would block, and could not be read a second time to check it.
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError("This is not a regular file. Give the path of a file.").within(path)
-    data, known = read_bytes(path, _MOST_BYTES), _contents.get(path)
+    data, known = read_bytes(path, limits.DATA_BYTES), _contents.get(path)
     if known is None or known.data != data:
         known = _contents[path] = _Content(data, hashlib.sha256(data).hexdigest())
     return known

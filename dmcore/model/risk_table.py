@@ -97,7 +97,7 @@ def expanded(risks: Any) -> Any:
 
 
 def collapsed(risks: Sequence[Any]) -> Any:
-    """The inverse of `expanded`, as a file holds it. Rows stand for a table only if all are as it has them."""
+    """The inverse of `expanded`, as a file holds it. A table with a changed row is written out."""
     entries, start = [], 0
     while start < len(risks):
         row = row_of(risks[start].marginal)
