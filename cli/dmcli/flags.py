@@ -51,6 +51,16 @@ Risks = Annotated[
         "--risk", metavar="[NAME=]SPEC", help="A risk, such as 'fire=lognormal(mu=0, sigma=1)'. Repeat it."
     ),
 ]
+RiskTable = Annotated[
+    str | None,
+    Option(
+        "--risks", metavar="FILE", help="A table of risks: a row for each, and a column for each parameter."
+    ),
+]
+TableMarginal = Annotated[
+    str | None,
+    Option("--marginal", metavar="SPEC", help="The family of the risks in --risks, such as lognormal."),
+]
 Center = Annotated[str | None, Option("--center", metavar="SPEC", help="The copula of normal times.")]
 Candidates = Annotated[
     list[str] | None,
@@ -60,6 +70,9 @@ Candidates = Annotated[
 ]
 Distortion = Annotated[
     str | None, Option("--distortion", metavar="SPEC", help="The regions, such as 'rational(alpha=0.1)'.")
+]
+FollowLosses = Annotated[
+    bool, Option("--follow-losses", help="Turn the regions and candidates round for each short position.")
 ]
 Aggregation = Annotated[
     str | None, Option("--aggregation", metavar="SPEC", help="How risks combine; sum by default.")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ from dmcore.model.dependence import Dependence
 from dmcore.model.finiteness import check_finite
 from dmcore.model.means import part_means
 from dmcore.model.positions import short_positions, turned
+from dmcore.model.risk_table import expanded, table_notes
 from dmcore.model.segments import members
 from dmcore.plugins.blame import blaming
 from dmcore.plugins.component import Component
@@ -86,6 +88,7 @@ class Model(Record):
     @field_validator("risks", mode="before")
     @classmethod
     def _as_risks(cls, risks: Any) -> Any:
+        risks = expanded(risks)
         if isinstance(risks, list | tuple | Mapping) and len(risks) > limits.RISKS:
             raise InputError(f"There are {len(risks):,}, but the limit is {limits.RISKS:,}. Merge some.")
         if isinstance(risks, Mapping):
@@ -157,7 +160,8 @@ class Model(Record):
         from dmcore.model.text import model_text
 
         with writing(path, overwrite=overwrite) as file:
-            file.write(model_text(self, as_json=str(path).lower().endswith(".json")))
+            as_json = str(path).lower().endswith(".json")
+            file.write(model_text(self, as_json=as_json, folder=Path(path).parent))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as a file holds them, without the optional ones that are not set."""
@@ -238,7 +242,8 @@ class Model(Record):
 
     def notes(self) -> list[str]:
         """The model's own warnings and those of its components, each once."""
-        found = [*self.warnings, *(note for component in self.components() for note in component.notes())]
+        found = [*self.warnings, *table_notes([risk.marginal for risk in self.risks])]
+        found += [note for component in self.components() for note in component.notes()]
         return list(dict.fromkeys(found))
 
     def versions(self) -> dict[str, str]:

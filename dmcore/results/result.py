@@ -1,6 +1,7 @@
 """The outcome of a run, and its file."""
 
 import json
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -10,6 +11,7 @@ from dmcore.base.files import PathLike, read_document, reading, writing
 from dmcore.base.record import Record
 from dmcore.base.spelling import at_command_line
 from dmcore.model.model import FORMAT, check_format
+from dmcore.model.references import UsedFile, absolute_paths, file_changes, relative_paths
 from dmcore.results.notebook import result_html
 from dmcore.results.parts import Best, Bounds, Contribution, Estimate, Region, Round, Solving
 from dmcore.results.summary import summary
@@ -41,6 +43,7 @@ class Result(Record):
     samples: int = Field(description="The rows drawn for the worst case, in all cells together.")
     effective_samples: float | None = Field(None, description="With an importance sampler: Kish's size.")
     versions: dict[str, str] = Field(description="The version of each distribution that took part.")
+    files: tuple[UsedFile, ...] = Field((), description="The files that the model points at, with checksums.")
 
     @model_validator(mode="after")
     def _storable(self) -> Self:
@@ -57,6 +60,14 @@ class Result(Record):
         """The weights, one row a region, as `Model.copula` takes them."""
         return [list(region.weights.values()) for region in self.regions]
 
+    def changed_files(self) -> list[str]:
+        """A sentence for each of `files` that has changed or gone since the run."""
+        return file_changes(self.files)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as a file holds them, without those that are not set."""
+        return {key: value for key, value in super().to_dict().items() if value or key != "files"}
+
     def to_json(self) -> str:
         """The content of a result file."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -69,7 +80,8 @@ class Result(Record):
             overwrite: Whether an existing file may be replaced.
         """
         with writing(path, overwrite=overwrite) as file:
-            file.write(self.to_json() + "\n")
+            document = relative_paths(self.to_dict(), Path(path).parent)
+            file.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -86,7 +98,7 @@ class Result(Record):
                     "dmrisk run MODEL -o RESULT.json" if at_command_line() else "dmcore.run(model).save(path)"
                 )
                 raise InputError(f"This is a model, not a result. Make one with `{how}`.")
-            return cls(**document)
+            return cls(**absolute_paths(document, Path(path).parent))
 
     def __str__(self) -> str:
         return summary(self)

@@ -22,6 +22,7 @@ from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.marginal import checked_quantile
 from dmcore.interfaces.solver import Solution
 from dmcore.model.model import Model
+from dmcore.model.references import used_files
 from dmcore.plugins.blame import blaming
 from dmcore.results.parts import Estimate, Round, Solving, Step
 from dmcore.results.result import Result
@@ -70,7 +71,10 @@ def run(
         comonotone = known_comonotone(model)
         controller = Controller.for_worst_case(context)
         worst = controller.converge(partial(_solve, Problem(controller)), _ceiling(model, comonotone))
-        found = _findings(worst, controller.history, options) | {"model": model.to_dict()}
+        found = _findings(worst, controller.history, options) | {
+            "model": model.to_dict(),
+            "files": used_files(model),
+        }
         found["benchmarks"] = compute_benchmarks(context, worst, comonotone) if benchmarks else {}
         if allocate:
             found["allocation"] = allocation(context, worst, found["regions"])

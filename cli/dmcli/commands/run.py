@@ -11,9 +11,12 @@ from dmcli import flags
 def run(
     source: flags.OptionalModelPath = None,
     risks: flags.Risks = None,
+    risk_table: flags.RiskTable = None,
+    marginal: flags.TableMarginal = None,
     center: flags.Center = None,
     candidates: flags.Candidates = None,
     distortion: flags.Distortion = None,
+    follow_losses: flags.FollowLosses = False,
     aggregation: flags.Aggregation = None,
     measure: flags.Measure = None,
     solver: flags.Solver = None,
@@ -41,7 +44,7 @@ def run(
     The model comes from a file, an example or the flags alone. Flags given with a file override it.
     """
     import dmcore
-    from dmcli.assemble import assemble, check_outputs, run_options
+    from dmcli.assemble import assemble, check_outputs, protect_inputs, run_options
     from dmcli.terminal import progress, warn
 
     options = run_options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
@@ -50,14 +53,18 @@ def run(
     model = assemble(
         source,
         risks=risks,
+        risk_table=risk_table,
+        marginal=marginal,
         center=center,
         candidates=candidates,
         distortion=distortion,
+        follow_losses=follow_losses,
         aggregation=aggregation,
         measure=measure,
         solver=solver,
         sampler=sampler,
     )
+    protect_inputs(model, output, report, save)
     if save:
         model.save(save, overwrite=force)
     with progress() as watcher, flags.flag_names():

@@ -14,6 +14,7 @@ def sweep(
     source: flags.ModelPath,
     vary: Annotated[list[str], Option("--vary", metavar="PATH=VALUES", help=_VARY, show_default=False)],
     distortion: flags.Distortion = None,
+    follow_losses: flags.FollowLosses = False,
     aggregation: flags.Aggregation = None,
     measure: flags.Measure = None,
     solver: flags.Solver = None,
@@ -36,7 +37,7 @@ def sweep(
     PATH is a parameter's place in the model file, such as dependence.candidates.gumbel.theta, or a short
     form that fits only one, such as gumbel.theta.
     """
-    from dmcli.assemble import assemble, check_outputs, run_options
+    from dmcli.assemble import assemble, check_outputs, protect_inputs, run_options
     from dmcli.ranges import parse_variation
     from dmcli.spreadsheet import write_rows
     from dmcli.sweep_plot import plot_format, write_plot
@@ -52,7 +53,15 @@ def sweep(
     if plot:
         plot_format(plot)
     check_outputs(output, plot, force=force, source=source)
-    model = assemble(source, distortion=distortion, aggregation=aggregation, measure=measure, solver=solver)
+    model = assemble(
+        source,
+        distortion=distortion,
+        follow_losses=follow_losses,
+        aggregation=aggregation,
+        measure=measure,
+        solver=solver,
+    )
+    protect_inputs(model, output, plot)
     with progress() as watcher:
         found = run_sweep(
             model, parameter, values, benchmarks=benchmarks, scheduler=scheduler, progress=watcher, **options

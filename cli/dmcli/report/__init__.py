@@ -8,7 +8,7 @@ __all__ = ["write_report"]
 
 
 def write_report(result: Result, path: PathLike, overwrite: bool = False) -> list[str]:
-    """Write the report of a result, and return a note for each picture that could not be drawn.
+    """Write the report of a result, and return a note for each changed file and each missing picture.
 
     Args:
         result: The result of a run.

@@ -1,6 +1,7 @@
 """What went into a result, read from its own tables so that no plugin is needed."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 from dmcore import Result
@@ -37,10 +38,11 @@ def candidates(result: Result) -> list[tuple[str, str]]:
 
 
 def settings(result: Result) -> list[tuple[str, str]]:
-    """The seed, sample size and versions."""
+    """The seed, sample size, files and versions."""
     found = [("Seed", str(result.seed)), ("Samples", f"{result.samples:,}")]
     if result.effective_samples is not None:
         found.append(("Effective samples", f"{result.effective_samples:,.0f}"))
+    found += [(Path(file.path).name, f"SHA-256 {file.sha256}") for file in result.files]
     return [*found, ("Versions", ", ".join(f"{name} {v}" for name, v in result.versions.items()))]
 
 
@@ -72,6 +74,8 @@ def _outline(value: Any, depth: int = 0) -> str:
     """A component much as a SPEC writes it. A long list shows only its size."""
     if depth > _DEEPEST:
         return "…"
+    if isinstance(value, dict) and "sha256" in value:
+        return Path(str(value.get("path"))).name
     if isinstance(value, dict):
         shown = (f"{k}={_outline(v, depth + 1)}" for k, v in value.items() if k != "type" and v != [])
         return f"{value.get('type', '')}({', '.join(shown)})".removesuffix("()")

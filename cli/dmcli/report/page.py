@@ -16,9 +16,10 @@ from dmcore.results.narrative import Amounts
 
 
 def render(result: Result) -> tuple[str, list[str]]:
-    """The page, and a note for each picture that is missing from it."""
+    """The page, and a note for each file that has changed and each picture that is missing."""
     amounts = Amounts.near(result.value)
-    drawn, missing = _drawn(result, amounts)
+    changed = result.changed_files()
+    drawn, missing = _drawn(result, amounts, bool(changed))
     page = _templates().get_template("page.html")
     text = page.render(
         result=result,
@@ -28,10 +29,10 @@ def render(result: Result) -> tuple[str, list[str]]:
         inputs=inputs,
         figures=_key_figures(result, amounts),
         steps=pictures.solver_steps(result, amounts),
-        missing=missing,
+        warnings=[*changed, *result.notes, *missing],
         **drawn,
     )
-    return re.sub(r"\n\s*\n", "\n", text), missing
+    return re.sub(r"\n\s*\n", "\n", text), changed + missing
 
 
 @cache
@@ -45,13 +46,14 @@ def _templates() -> Environment:
     )
 
 
-def _drawn(result: Result, amounts: Amounts) -> tuple[dict[str, Any], list[str]]:
+def _drawn(result: Result, amounts: Amounts, changed: bool) -> tuple[dict[str, Any], list[str]]:
     """The parts that need the model itself, and why any of them is missing."""
     drawn: dict[str, Any] = {"curves": None, "copula": None, "meaning": "", "level": None}
     try:
         model = scenarios.rebuild(result)
     except DmriskError as error:
         reason = f"the model cannot be rebuilt here; a plugin may not be installed. {error}"
+        reason = "the model's files are no longer what they were." if changed else reason
         return drawn, [f"The tail curves and the picture of the copula are missing, as {reason}"]
     drawn |= {"meaning": _meaning(model), "level": model.measure.focus}
     missing = []
