@@ -22,9 +22,12 @@ from dmcore.interfaces.aggregation import Layer
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.core_copulas import Comonotone, DistortedMix, Independence
+from dmcore.interfaces.core_measures import Centered, Mean
+from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.measure import CertaintyEquivalent, Level, ShortfallRisk
+from dmcore.interfaces.recording import Recording
 from dmcore.interfaces.reflected import Reflected
 from dmcore.interfaces.solver import Solution
 from dmcore.interfaces.strength import StrengthPath
@@ -62,11 +65,13 @@ __all__ = [
     "Array",
     "Calibration",
     "Cells",
+    "Centered",
     "CertaintyEquivalent",
     "Comonotone",
     "ComonotoneSum",
     "Component",
     "Copula",
+    "DataFile",
     "Default",
     "DistortedMix",
     "Distortion",
@@ -79,10 +84,12 @@ __all__ = [
     "Layer",
     "Level",
     "Marginal",
+    "Mean",
     "Model",
     "PluginError",
     "Problem",
     "Record",
+    "Recording",
     "Reflected",
     "Result",
     "RiskMeasure",
