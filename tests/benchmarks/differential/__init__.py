@@ -1,0 +1,1 @@
+"""The differential test: random models against references that share nothing with dmrisk."""
