@@ -1,10 +1,12 @@
 """The fitted model's risk beside the historical one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dmcore.base.arrays import Array
+from dmcore.base.spelling import at_command_line
 from dmcore.interfaces import Marginal, RiskMeasure
 from dmcore.interfaces.aggregation import Layer
 from dmcore.interfaces.comonotone import ComonotoneSum
@@ -20,11 +22,15 @@ _FEW_BEYOND = 10
 
 @dataclass(frozen=True)
 class RiskComparison:
-    """The measure of one loss in the data and under the model, and whether the two are far apart."""
+    """The measure of one loss in the data and under the model, and whether the two are far apart.
+
+    They are not `alike`, and so never far, where the model includes losses that the data leave out.
+    """
 
     historical: float
     fitted: float
     far: bool
+    alike: bool = True
 
 
 @dataclass(frozen=True)
@@ -37,15 +43,17 @@ class Comparison:
     warnings: list[str]
 
 
-def compare(model: Model, values: Array, totals: Array) -> Comparison:
-    """Measure the data, and the model by a short run."""
+def compare(model: Model, values: Array, totals: Array, complete: Sequence[bool]) -> Comparison:
+    """Measure the data, and the model by a short run. `complete` says which risks were recorded in full."""
     measure = model.measure
     risks = {
-        risk.name: _compared(measure, column, _alone(measure, marginal))
-        for risk, marginal, column in zip(model.risks, model.marginals, values.T, strict=True)
+        risk.name: _compared(measure, column, _alone(measure, marginal), alike=alike)
+        for risk, marginal, column, alike in zip(
+            model.risks, model.marginals, values.T, complete, strict=True
+        )
     }
     result = run(model, samples=_SAMPLES, benchmarks=False)
-    total = _compared(measure, totals, result.value)
+    total = _compared(measure, totals, result.value, alike=all(complete))
     apart = [name for name, risk in risks.items() if risk.far]
     warnings = [
         f"{name}: the fitted {measure.label} is {_beside(risks[name])}. "
@@ -53,7 +61,11 @@ def compare(model: Model, values: Array, totals: Array) -> Comparison:
         for name in apart
     ]
     if total.far and model.dim > 1:
-        warnings.append(f"The model's {measure.label} is {_beside(total)}. {_cause(model, total, apart)}")
+        command = "dmrisk assess" if at_command_line() else "dmcore.assess"
+        warnings.append(
+            f"The model's {measure.label} is {_beside(total)}. {_cause(model, total, apart)} "
+            f"For the worst case that the data cannot rule out, use `{command}`."
+        )
     if (beyond := len(values) * (1 - measure.focus)) < _FEW_BEYOND - 1e-9:
         warnings.append(f"The historical figures rest on about {beyond:.2g} rows, so they are rough.")
     return Comparison(risks, total, result.stderr, warnings)
@@ -68,10 +80,11 @@ def _alone(measure: RiskMeasure, marginal: Marginal) -> float:
     return measure.value(marginal.quantile(expit((edges[1:] + edges[:-1]) / 2)), masses / masses.sum())
 
 
-def _compared(measure: RiskMeasure, losses: Array, fitted: float) -> RiskComparison:
+def _compared(measure: RiskMeasure, losses: Array, fitted: float, *, alike: bool) -> RiskComparison:
     historical = measure.value(losses, np.full(len(losses), 1 / len(losses)))
     size = max(abs(historical), abs(historical - float(losses.mean())))
-    return RiskComparison(historical, fitted, not -_BELOW * size <= fitted - historical <= _ABOVE * size)
+    near = -_BELOW * size <= fitted - historical <= _ABOVE * size
+    return RiskComparison(historical, fitted, alike and not near, alike)
 
 
 def _beside(risk: RiskComparison) -> str:

@@ -11,7 +11,7 @@ from dmcore.base.arrays import Array, Indices
 from dmcore.base.errors import InputError, brief
 from dmcore.base.spec import split_label
 from dmcore.calibration.margins import position
-from dmcore.calibration.ranks import clusters, pseudo_observations, split
+from dmcore.calibration.ranks import clusters, pseudo_observations, split, tie_widths
 from dmcore.calibration.rounding import rounded_copula
 from dmcore.interfaces import Copula, Distortion
 from dmcore.interfaces.defaults import Role, declared
@@ -35,10 +35,11 @@ class CopulaFit:
 
 @dataclass(frozen=True)
 class _Rows:
-    """Copula data, and what a description calls them."""
+    """Copula data, and what a description calls them. Rows ranked among others need the `widths` of ties."""
 
     u: Array
     text: str
+    widths: Array | None = None
 
 
 @dataclass
@@ -61,6 +62,7 @@ class DependenceRecipe:
     candidates: dict[str, Recipe] | None
     groups: list[list[int]] | None
     ranks: str
+    ties: str | None = None
 
     def fit(self, values: Array, totals: Array) -> DependenceFit:
         """Split the rows by their `totals`, and fit each copula to its part."""
@@ -70,7 +72,9 @@ class DependenceRecipe:
             groups = clusters(everything.u, GROUPS)
         center, regions, notes, warnings = self._regions(values, totals, everything)
         try:
-            outcome = DependenceFit(_fit("center", self.center, center, groups), [], notes, warnings)
+            outcome = DependenceFit(
+                _fit("center", self.center, center, groups, self.ties), [], notes, warnings
+            )
         except InputError as error:
             raise InputError(str(error)).inside("center") from None
         recipes = self._add_candidates(outcome, regions, groups)
@@ -97,7 +101,7 @@ class DependenceRecipe:
 
     def _add(self, outcome: DependenceFit, name: str, recipe: Recipe, rows: _Rows, groups: Any) -> None:
         try:
-            outcome.candidates.append(_fit(name, recipe, rows, groups))
+            outcome.candidates.append(_fit(name, recipe, rows, groups, self.ties))
         except InputError as error:
             if self.candidates:
                 raise InputError(f"For {name}: {error}").inside("candidates") from None
@@ -146,17 +150,19 @@ class DependenceRecipe:
         return f"has only one value of {self.names[constant[0]]}" if len(constant) else ""
 
     def _ranked(self, name: str, part: Indices, values: Array, everything: _Rows) -> _Rows:
-        u = pseudo_observations(values[part]) if self.ranks == "region" else everything.u[part]
-        return _Rows(u, f"{len(part):,} rows of {name}")
+        text = f"{len(part):,} rows of {name}"
+        if self.ranks == "region":
+            return _Rows(pseudo_observations(values[part]), text)
+        return _Rows(everything.u[part], text, tie_widths(everything.u)[part])
 
 
-def _fit(name: str, recipe: Recipe, rows: _Rows, groups: Any) -> CopulaFit:
+def _fit(name: str, recipe: Recipe, rows: _Rows, groups: Any, ties: str | None) -> CopulaFit:
     dim = rows.u.shape[1]
     if recipe.fixed is not None:
         recipe.fixed.check(dim)
         return CopulaFit(name, recipe.fixed, GIVEN, [], given=True)
     with remarks() as said:
-        copula = recipe.fit(rows.u, groups=groups)
+        copula = recipe.fit(rows.u, groups=groups, ties=ties, widths=rows.widths)
     copula.check(dim)
     return CopulaFit(name, rounded_copula(copula, dim), f"{recipe} on {rows.text}", said)
 

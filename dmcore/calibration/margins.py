@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,14 @@ import numpy as np
 from dmcore.base.arrays import Array
 from dmcore.base.errors import FitWarning, InputError, brief, suggest
 from dmcore.base.spec import split_label
+from dmcore.calibration.edges import Edges
+from dmcore.calibration.profile import TailProfile, tail_profile
 from dmcore.calibration.rounding import rounded_marginal
 from dmcore.interfaces import Marginal
 from dmcore.interfaces.defaults import default_spec
 from dmcore.interfaces.fitting import remarks
 from dmcore.interfaces.marginal import TailFit
+from dmcore.interfaces.recording import Recording
 from dmcore.interfaces.selection import AIC, Origin, Selected, Selection
 
 # From this many values on, the top tenth can carry a fitted tail.
@@ -27,7 +30,10 @@ _REJECTED = 0.01
 
 @dataclass(frozen=True)
 class RiskFit:
-    """One risk's law, how it was found, the tests of its tails, and what the user should know."""
+    """One risk's law, how it was found, the tests of its tails, and what the user should know.
+
+    `selection` fits the law again, and `recording` says what the values or their incidents leave out.
+    """
 
     name: str
     marginal: Marginal
@@ -35,6 +41,17 @@ class RiskFit:
     tails: list[TailFit]
     warnings: list[str]
     origin: Origin = "fitted"
+    selection: Selection | None = None
+    recording: Recording = field(default_factory=Recording)
+    notes: list[str] = field(default_factory=list)
+
+    def profiles(self, values: Array, confidence: float = 0.95) -> list[TailProfile]:
+        """The likelihood of each tail, from the values that were fitted."""
+        # A formula reaches below a threshold of recording, where no row shows how much of the law lies.
+        all_rows = values.min() < self.recording.low or self.recording.share(self.marginal) > 1 - 1e-6
+        return [
+            tail_profile(t, values, self.recording.high, confidence, all_rows=all_rows) for t in self.tails
+        ]
 
 
 def position(name: Any, names: Sequence[str]) -> int:
@@ -75,30 +92,72 @@ def _labelled(item: Any, names: Sequence[str]) -> tuple[str | None, Any]:
 
 
 def fit_risk(
-    name: str, values: Array, selection: Selection | None, check: Callable[[Marginal], None], **events: Any
+    name: str,
+    values: Array,
+    selection: Selection | None,
+    check: Callable[[Marginal], None],
+    *,
+    alone: bool = True,
+    **events: Any,
 ) -> RiskFit:
-    """Fit the chosen families, or else the first default that works. `check` refuses an infinite risk."""
+    """Fit the chosen families, or else the first default that works. `check` refuses an infinite risk.
+
+    A risk is `alone` if the data have no other.
+    """
     try:
         with remarks() as said:
-            selected = selection.fit(values, check, **events) if selection else _usual(values, check, events)
+            if selection:
+                selected = selection.fit(values, check, **events)
+            else:
+                selection, selected = _usual(values, check, events)
     except InputError as error:
         raise InputError(f"For the risk {brief(name)}: {error}") from None
-    law, given = selected.law, selected.origin == "given"
-    tails = [] if given else law.tail_fits(values)
-    messages = [f"{name}: {text}" for text in (*said, *_tail_warnings(tails))]
+    law = selected.law
+    if selected.origin == "given":
+        return RiskFit(name, law, selected.how, [], [], "given", selection, selection.recording)
+    recording, fitted_to = selection.recording, values
+    if selection.of_incidents:
+        recording, fitted_to = selection.incident_recording(), events["incidents"]
+    tails = law.recorded_tail_fits(values, selection.recording)
+    edges = Edges(name, fitted_to, recording, selection)
+    warned, noted = edges.start(), []
+    # Rows of several risks are seldom chosen by size, and a law that starts with the data has no bias.
+    if warned and not alone and not selection.of_incidents and _starts_with(law, values):
+        warned, noted = [], warned
+    messages = [f"{name}: {text}" for text in (*warned, *edges.cap(), *said, *_tail_warnings(tails))]
+    how = selected.how + _left_out(fitted_to, recording, None if selection.of_incidents else law)
     return RiskFit(
-        name, law if given else rounded_marginal(law), selected.how, tails, messages, selected.origin
+        name, rounded_marginal(law), how, tails, messages, selected.origin, selection, recording, noted
     )
 
 
-def _usual(values: Array, check: Callable[[Marginal], None], events: dict[str, Any]) -> Selected:
+def _starts_with(law: Marginal, values: Array) -> bool:
+    """Whether the law expects hardly a row between 0 and the least positive value."""
+    gap = np.array([0, np.nextafter(values[values > 0].min(), 0)])
+    return bool(len(values) * np.diff(law.cdf(gap))[0] < _FEW_VALUES)
+
+
+def _left_out(values: Array, recording: Recording, law: Marginal | None) -> str:
+    """Words that continue the account of a fit."""
+    words = ""
+    if recording.truncated_below is not None:
+        words += f"; truncated below {recording.low:.10g}"
+        words += f", which a loss reaches with probability {recording.share(law):.3g}" if law else ""
+    if recording.censored_above is not None:
+        words += f"; {np.count_nonzero(values >= recording.high):,} values censored at {recording.high:.10g}"
+    return words
+
+
+def _usual(
+    values: Array, check: Callable[[Marginal], None], events: dict[str, Any]
+) -> tuple[Selection, Selected]:
     """The first default that can be fitted, or else the last resort."""
     for choice in _usual_choices(values, has_events=events.get("incidents") is not None):
-        selected = None
+        selection, selected = Selection.read(choice), None
         try:
-            selected = Selection.read(choice).fit(values, check if choice == AIC else None, **events)
+            selected = selection.fit(values, check if choice == AIC else None, **events)
             check(selected.law)
-            return selected
+            return selection, selected
         except InputError as error:
             # A lighter family may stand in for a tail that is too heavy by chance, but not to hide one.
             if selected and _mean_is_clearly_infinite(selected.law, values):
@@ -110,7 +169,8 @@ def _usual(values: Array, check: Callable[[Marginal], None], events: dict[str, A
     last_resort = default_spec(Marginal.kind, "last_resort")
     message = f"no curve suits so few different values, so its law is the {last_resort} one, with no tail."
     warnings.warn(message, FitWarning, stacklevel=2)
-    return Selection.read(last_resort).fit(values)
+    selection = Selection.read(last_resort)
+    return selection, selection.fit(values)
 
 
 def _usual_choices(values: Array, *, has_events: bool) -> tuple[str, ...]:

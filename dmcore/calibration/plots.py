@@ -10,6 +10,7 @@ from dmcore.base.arrays import Array, Indices
 from dmcore.base.text import printable
 from dmcore.calibration.margins import RiskFit
 from dmcore.interfaces.marginal import TailFit
+from dmcore.interfaces.recording import Recording
 
 _DATA, _MODEL = "#2a6099", "#c2491d"
 _MOST_POINTS = 1500
@@ -30,13 +31,23 @@ def diagnostics(risk: RiskFit, values: Array) -> Figure:
         if tail:
             _tail(left, right, tail, x, sign, thresholds)
         else:
-            with np.errstate(all="ignore"):
-                excess = risk.marginal.stop_loss(thresholds) / risk.marginal.sf(thresholds)
-            left.plot(thresholds, excess, color=_MODEL, label="model")
-            left.set_title("Mean excess")
-            _quantiles(right, risk.marginal.quantile((np.arange(len(x)) + 0.5) / len(x)), x, "QQ plot")
+            _whole_law(left, right, risk, x, thresholds)
         left.legend(frameon=False)
     return figure
+
+
+def _whole_law(left: Axes, right: Axes, risk: RiskFit, x: Array, thresholds: Array) -> None:
+    """The law as it would have been recorded."""
+    law = risk.marginal
+    recording = Recording() if risk.selection and risk.selection.of_incidents else risk.recording
+    cut_off = law.stop_loss(np.array([recording.high])) if recording.high < np.inf else 0
+    with np.errstate(all="ignore"):
+        excess = (law.stop_loss(thresholds) - cut_off) / law.sf(thresholds)
+    left.plot(thresholds, excess, color=_MODEL, label="model")
+    left.set_title("Mean excess")
+    x = x[x >= recording.low]
+    expected = law.quantile(1 - recording.share(law) * (np.arange(len(x), 0, -1) - 0.5) / len(x))
+    _quantiles(right, np.minimum(expected, recording.high), x, "QQ plot")
 
 
 def _sparse(size: int) -> Indices:
@@ -63,13 +74,21 @@ def _tail(left: Axes, right: Axes, tail: TailFit, x: Array, sign: int, threshold
 
     start = sign * tail.threshold
     left.axvline(tail.threshold, color="grey", linestyle=":", label=f"threshold {tail.threshold:.4g}")
-    if tail.shape < 1:
-        ends = np.array([start, thresholds.max(initial=start)])
-        line = (tail.scale + tail.shape * (ends - start)) / (1 - tail.shape)
-        left.plot(sign * ends, line, color=_MODEL, label=f"GPD, shape {tail.shape:.2f}")
+    limit = x[-1] if tail.censored else np.inf
+    if tail.shape < 1 or tail.censored:
+        at = np.linspace(start, thresholds.max(initial=start), 100)
+        scales = tail.scale + tail.shape * (at - start)
+        # The mean of an excess, less what a limit cuts off.
+        with np.errstate(all="ignore"):
+            kept = (
+                1 - (1 + tail.shape * (limit - at) / scales) ** (1 - 1 / tail.shape) if tail.censored else 1
+            )
+        left.plot(
+            sign * at, kept * scales / (1 - tail.shape), color=_MODEL, label=f"GPD, shape {tail.shape:.2f}"
+        )
     left.set_title(f"Mean excess, {tail.side} tail")
     hazards = -np.log1p(-(np.arange(tail.excesses) + 0.5) / tail.excesses)
-    expected = start + tail.scale * hazards * exprel(tail.shape * hazards)
+    expected = np.minimum(start + tail.scale * hazards * exprel(tail.shape * hazards), limit)
     title = f"QQ plot of {tail.excesses:,} excesses, AD p = {tail.anderson_darling[1]:.2f}"
     _quantiles(right, sign * expected, sign * x[-tail.excesses :], title)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any, Literal
@@ -35,6 +36,7 @@ FEWEST_ROWS = 10
 class _Settings(Record):
     tails: tuple[float, ...] | None = Field(max_length=limits.REGIONS)
     ranks: Literal["region", "sample"]
+    ties: Literal["censored", "mean_rank"] | None
     level: Level | None
     measure: RiskMeasure | None
     aggregation: Aggregation
@@ -69,6 +71,7 @@ def fit(
     aggregation: Any = None,
     name: str = "",
     compare: bool = True,
+    ties: str | None = None,
 ) -> Calibration:
     """Fit a model to losses: a file, an array, a DataFrame, or the `Losses` of a reader in `dmcore.data`.
 
@@ -91,11 +94,13 @@ def fit(
         aggregation: How the risks combine into one loss; their sum by default.
         name: The model's title.
         compare: Whether a short run sets the model's risk beside the historical one.
+        ties: How the copula fits take tied values and zeros: as "censored", the default, or at their
+            "mean_rank". A SPEC's own `ties` comes first.
     """
     if aggregation is None:
         aggregation = default_spec(Aggregation.kind, "aggregation")
     settings = _Settings(
-        tails=tails, ranks=ranks, level=level, measure=measure, aggregation=aggregation, name=name
+        tails=tails, ranks=ranks, ties=ties, level=level, measure=measure, aggregation=aggregation, name=name
     )
     if measure is not None and level is not None:
         raise InputError("is the level of AV@R, so it cannot be given with a measure. Keep one.", "level")
@@ -120,8 +125,15 @@ def fit(
         center=dependence.center.copula,
         candidates={candidate.name: candidate.copula for candidate in dependence.candidates},
     )
-    beside = comparison.compare(model, losses.values, totals) if compare else None
-    return Calibration(model, losses, risks, dependence, beside)
+    complete = [risk.recording.complete for risk in risks]
+    beside = comparison.compare(model, losses.values, totals, complete) if compare else None
+    return _carrying_warnings(Calibration(model, losses, risks, dependence, beside))
+
+
+def _carrying_warnings(outcome: Calibration) -> Calibration:
+    """The model is used far from its data, so it takes the warnings along."""
+    said = [f"From the fit: {warning}" for warning in outcome.warnings]
+    return replace(outcome, model=outcome.model.replace(warnings=said)) if said else outcome
 
 
 @contextmanager
@@ -163,14 +175,14 @@ def _dependence_recipe(
         raise InputError("is empty, but candidates need regions. Give one, such as 0.05.", "tails")
     distortion = Distortion.create(default_spec(Distortion.kind, "regions"), tails=tails) if tails else None
     with _about("center"):
-        middle = Recipe.read(
-            Copula, center or (default_spec(Copula.kind, "center") if several else Independence())
-        )
+        middle = Recipe.read(Copula, center or default_spec(Copula.kind, "center"))
+    if not several and middle.fixed is None:  # every copula of one risk is the same
+        middle = Recipe.read(Copula, Independence())
     with _about("candidates"):
         recipes = None if candidates is None or not tails else read_candidates(candidates)
     with _about("groups"):
         numbers = None if groups is None else read_groups(groups, names)
-    return DependenceRecipe(names, distortion, middle, recipes, numbers, settings.ranks)
+    return DependenceRecipe(names, distortion, middle, recipes, numbers, settings.ranks, settings.ties)
 
 
 def _risks(losses: Losses, marginals: Any, measure: RiskMeasure, aggregation: Aggregation) -> list[RiskFit]:
@@ -181,7 +193,13 @@ def _risks(losses: Losses, marginals: Any, measure: RiskMeasure, aggregation: Ag
         incidents = None if losses.incidents is None else losses.incidents[k]
         risks.append(
             fit_risk(
-                losses.names[k], losses.values[:, k], selection, check, counts=counts, incidents=incidents
+                losses.names[k],
+                losses.values[:, k],
+                selection,
+                check,
+                alone=dim == 1,
+                counts=counts,
+                incidents=incidents,
             )
         )
     return risks

@@ -23,6 +23,19 @@ def pseudo_observations(values: Any) -> Array:
     return u
 
 
+def tie_widths(u: Array) -> Array:
+    """The length of the interval of levels that each pseudo-observation stands for.
+
+    Args:
+        u: The pseudo-observations of a whole sample.
+    """
+    widths = np.empty(u.shape)
+    for column, width in zip(u.T, widths.T, strict=True):
+        _, which, counts = np.unique(column, return_inverse=True, return_counts=True)
+        width[:] = counts[which] / (len(u) + 1)
+    return widths
+
+
 def split(values: Array, totals: Array, probabilities: Sequence[float]) -> list[Indices]:
     """The rows of each region, from the lowest aggregate loss up. The order of the rows has no effect.
 

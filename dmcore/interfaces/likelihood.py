@@ -122,7 +122,7 @@ class _Members:
     @classmethod
     def around(cls, laws: list[Marginal]) -> Self:
         """About the first law. The numbers in which the others differ from it are free."""
-        law, rows = laws[0], [list(_numbers(law)) for law in laws]
+        law, rows = laws[0], [list(numbers_of(law)) for law in laws]
         table = np.array(rows if len({len(row) for row in rows}) == 1 else [rows[0]])
         free = np.ptp(table, axis=0) > 0
         if not 0 < free.sum() <= _MOST_PARAMETERS:
@@ -175,18 +175,18 @@ def _needs_sign(law: Marginal, numbers: Array, k: int) -> bool:
     return False
 
 
-def _numbers(value: Any) -> Iterator[float]:
+def numbers_of(value: Any) -> Iterator[float]:
     """Every real number among a component's parameters, however deep."""
     value = value.as_keywords() if isinstance(value, Record) else value
     if isinstance(value, float):
         yield value
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _numbers(item)
+            yield from numbers_of(item)
 
 
 def _rebuilt(value: Any, numbers: Iterator[float]) -> Any:
-    """A copy with other numbers, in the order of `_numbers`."""
+    """A copy with other numbers, in the order of `numbers_of`."""
     if isinstance(value, Record):
         return type(value)(**_rebuilt(value.as_keywords(), numbers))
     if isinstance(value, dict):

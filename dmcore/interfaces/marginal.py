@@ -173,6 +173,14 @@ class Marginal(Component):
         """
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
 
+    def refit(self, values: Array) -> "Marginal":
+        """This law fitted again to a resample of complete data, holding choices such as thresholds. Optional.
+
+        Args:
+            values: The resampled losses.
+        """
+        raise NotImplementedError(f"{self.title()} has no quick refit")
+
     @staticmethod
     def fitted(
         choice: Any,
@@ -226,6 +234,14 @@ class Marginal(Component):
             recording: What the observations leave out.
         """
         return self.tail_fits(values) if recording.complete else []
+
+    def scenarios(self) -> Array | None:
+        """The equally likely values that make up this law, in the order of their source. Optional."""
+        return None
+
+    def views(self) -> dict[str, "Marginal"]:
+        """Laws that a result shows side by side for this risk, such as gross, ceded and net. Optional."""
+        return {}
 
     @property
     def free_parameters(self) -> int:

@@ -71,6 +71,19 @@ class Selection:
         """The same families, for values of which this is known too."""
         return replace(self, recording=self.recording.joined(recording))
 
+    @property
+    def of_incidents(self) -> bool:
+        """Whether the one family is fitted to an event list's single amounts."""
+        return len(self.recipes) == 1 and self.recipes[0].takes("incidents")
+
+    def incident_recording(self) -> Recording:
+        """The recording, with what the SPECs among the options say of it."""
+        options = (value for recipe in self.recipes for value in recipe.options.values())
+        told = [
+            Selection.read(o).recording for o in options if isinstance(o, Call | Mapping) or "(" in str(o)
+        ]
+        return Recording(**{k: v for part in (*told, self.recording) for k, v in part.to_dict().items()})
+
     def fit(self, values: Array, check: Callable[[Marginal], None] | None = None, **context: Any) -> Selected:
         """The best law that `check` does not refuse, and how it was found."""
         check = check or (lambda _: None)
@@ -161,7 +174,9 @@ def _fitted(recipe: Recipe, values: Array, recording: Recording, context: dict[s
     """A family whose `fit` names the options of the recording sees to them itself."""
     options = recording.to_dict()
     fit = partial(recipe.fit, **context, **options)
-    if recipe.takes("incidents") and all(map(recipe.takes, options)):
+    if recipe.takes("incidents"):
+        if not all(map(recipe.takes, options)):
+            raise InputError(f"The fit of {recipe} to single incidents does not take {recording}.")
         return fit(values)  # type: ignore[no-any-return]
     if options:
         values = recording.checked(values)

@@ -41,6 +41,9 @@ def fit(
     ranks: Annotated[
         str | None, described("WHERE", "Rank a region's rows in the region (default) or the whole sample.")
     ] = None,
+    ties: Annotated[
+        str | None, described("HOW", "Take ties and zeros as censored (default) or at their mean_rank.")
+    ] = None,
     level: Annotated[float | None, described("P", "The level of AV@R; 0.95 by default.")] = None,
     measure: Annotated[str | None, described("SPEC", "Another measure, such as 'var(level=0.99)'.")] = None,
     aggregation: flags.Aggregation = None,
@@ -65,6 +68,7 @@ def fit(
         candidates=candidates,
         groups=groups,
         ranks=ranks,
+        ties=ties,
         level=level,
         measure=measure,
         aggregation=aggregation,

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, Default, InputError, Marginal
+from dmcore import Array, Default, InputError, Marginal, Recording
 from dmplugins.marginals.count import Complex, Count
 from dmplugins.marginals.lattice import WORST_ACCURACY, Curve, smooth_curve, whole_curve
 
@@ -54,6 +54,8 @@ class Compound(Marginal):
         severity_from: Literal["incidents", "averages"] = "incidents",
         counts: Array | None = None,
         incidents: Array | None = None,
+        truncated_below: float | None = None,
+        censored_above: float | None = None,
     ) -> Self:
         """The frequency from each period's `counts`, and the severity from the single `incidents`.
 
@@ -66,6 +68,9 @@ class Compound(Marginal):
             severity_from: Whether the severity is fitted to "incidents" or to "averages".
             counts: Each period's number of incidents.
             incidents: The amount of each incident.
+            truncated_below: The threshold under which incidents were not recorded. The frequency is grossed
+                up for them. The severity's SPEC may give it too.
+            censored_above: The limit at which each incident's amount was cut off.
         """
         if counts is None or incidents is None:
             raise InputError(
@@ -73,8 +78,18 @@ class Compound(Marginal):
                 "Give an event list: --events at the command line, or `read_events` in Python."
             )
         counts = np.asarray(counts, dtype=float)
+        recording = Recording(truncated_below=truncated_below, censored_above=censored_above)
+        recording = recording.joined(Recording.of(severity))
+        if severity_from == "averages" and not recording.complete:
+            raise InputError(f"{recording} holds for single incidents. Leave out severity_from=averages.")
         sizes = incidents if severity_from == "incidents" else values[counts > 0] / counts[counts > 0]
-        return cls(frequency=Marginal.fitted(frequency, counts), severity=Marginal.fitted(severity, sizes))
+        # An incident without an amount is one of those that lie below the threshold.
+        recorded = (sizes != 0) | (recording.low <= 0)
+        claim = Marginal.fitted(severity, sizes[recorded], **recording.to_dict())
+        number = Marginal.fitted(frequency, counts)
+        if recording.truncated_below is not None and not _is_given(frequency):
+            number = _grossed_up(number, recorded.mean() / recording.share(claim))
+        return cls(frequency=number, severity=claim)
 
     def cdf(self, x: Array) -> Array:
         return 1 - self.sf(x)
@@ -184,3 +199,24 @@ class Compound(Marginal):
     def _logs(self) -> tuple[Array, Array]:
         """A heavy tail is nearly straight in these coordinates."""
         return np.log(self._curve.knots), -np.log(self._curve.survival)
+
+
+def _is_given(choice: Any) -> bool:
+    """Whether a SPEC is a finished law, with nothing left to fit."""
+    try:
+        Marginal.create(choice)
+    except InputError:
+        return False
+    return True
+
+
+def _grossed_up(recorded: Marginal, factor: float) -> Marginal:
+    """The number of all claims, from the number of recorded ones."""
+    if factor == 1:
+        return recorded
+    if not isinstance(recorded, Count):
+        raise InputError(
+            f"The frequency, {recorded}, cannot be grossed up for the claims below the threshold. "
+            "Choose poisson or negative_binomial, or give the law of the number of all claims."
+        )
+    return recorded.scaled(factor)

@@ -22,6 +22,10 @@ class Count(Marginal):
     def at_least_one(self, w: Complex) -> Complex:
         """1 - E (1 - w)^N, accurate for small w: the chance of a hit if each claim hits with chance w."""
 
+    @abstractmethod
+    def scaled(self, factor: float) -> "Count":
+        """The count with `factor` times the mean, of which this one is a random share, or the reverse."""
+
     @property
     def continuous(self) -> bool:
         return False

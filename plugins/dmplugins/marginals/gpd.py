@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, FiniteFloat
 from scipy.special import exprel
 
-from dmcore import Array, Default, InputError, Marginal, TailFit
+from dmcore import Array, Default, InputError, Marginal, Recording, TailFit
 from dmplugins.marginals.excesses import fit_excesses, goodness
 from dmplugins.marginals.exponential_moments import log_integral
 from dmplugins.marginals.observations import observed
@@ -37,11 +37,21 @@ class Gpd(Marginal):
         return cls(shape=shape, scale=scale, location=location)
 
     def tail_fits(self, values: Array) -> list[TailFit]:
-        hazards = self._hazard(values[values > self.location])
-        if not len(hazards):
+        return self._tested(values, np.inf)
+
+    def recorded_tail_fits(self, values: Array, recording: Recording) -> list[TailFit]:
+        """The excesses over a higher threshold have the same shape, so the tail starts where the data do."""
+        start = max(recording.low, self.location)
+        tail = self.replace(location=start, scale=self.scale + self.shape * (start - self.location))
+        return tail._tested(values, recording.high)
+
+    def _tested(self, values: Array, limit: float) -> list[TailFit]:
+        beyond = np.minimum(values[values > self.location], limit)
+        if not len(beyond):
             return []
-        tests = goodness(hazards, self.shape)
-        return [TailFit("upper", self.location, len(hazards), self.shape, self.scale, *tests)]
+        end = float(self._hazard(np.array([limit]))[0]) if limit < np.inf else np.inf
+        tests, censored = goodness(self._hazard(beyond), self.shape, end), int((beyond == limit).sum())
+        return [TailFit("upper", self.location, len(beyond), self.shape, self.scale, *tests, censored)]
 
     @property
     def free_parameters(self) -> int:

@@ -65,6 +65,9 @@ class NegativeBinomial(Count):
             raise InputError(f"A tilt of {w:g} is too large for {self}. Keep it below {bound:.6g}.")
         return self.replace(p=1 - (1 - self.p) * np.exp(w))
 
+    def scaled(self, factor: float) -> "NegativeBinomial":
+        return self.replace(p=self.p / (self.p + factor * (1 - self.p)))
+
     def at_least_one(self, w: Complex) -> Complex:
         return -expm1(-self.r * log1p((1 - self.p) / self.p * w))
 

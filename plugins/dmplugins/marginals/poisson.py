@@ -41,5 +41,8 @@ class Poisson(Count):
     def tilt(self, w: float) -> "Poisson":
         return self.replace(mean=self.mean + self.log_mgf(w))
 
+    def scaled(self, factor: float) -> "Poisson":
+        return self.replace(mean=self.mean * factor)
+
     def at_least_one(self, w: Complex) -> Complex:
         return -expm1(-self.mean * w)

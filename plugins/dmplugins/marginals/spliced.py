@@ -1,5 +1,6 @@
 """An interpolated body with generalised Pareto tails."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,8 +9,9 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 from scipy.special import exprel, logsumexp
 
-from dmcore import Array, Default, InputError, Marginal, Record, TailFit
+from dmcore import Array, Default, FitWarning, InputError, Marginal, Record, Recording, TailFit
 from dmplugins.marginals.empirical import MOST_VALUES, check_weights
+from dmplugins.marginals.excesses import fit_excesses
 from dmplugins.marginals.gpd import Gpd
 from dmplugins.marginals.histogram import bin_edges
 from dmplugins.marginals.observations import observed
@@ -73,16 +75,37 @@ class Spliced(Marginal):
         return cls(body=loc + scale * edges, weights=np.maximum(np.diff(law.cdf(edges)), 0))
 
     @classmethod
-    def fit(cls, values: Array, lower: Threshold = "auto", upper: Threshold = "auto") -> Self:
+    def fit(
+        cls,
+        values: Array,
+        lower: Threshold = "auto",
+        upper: Threshold = "auto",
+        truncated_below: float | None = None,
+        censored_above: float | None = None,
+    ) -> Self:
         """Tails by maximum likelihood beyond each threshold: a number, auto, or none for no tail.
 
         Args:
             values: The observed losses.
             lower: The threshold of the lower tail, "auto" or "none".
             upper: The threshold of the upper tail, "auto" or "none".
+            truncated_below: The threshold of recording. The body is the data, so the law starts there too.
+            censored_above: The limit at which losses were cut off. The upper tail reaches beyond it.
         """
         x = np.sort(observed(cls, values))
-        above = fit_tail(x, upper, "upper")
+        above = fit_tail(x, upper, "upper", censored_above)
+        if censored_above is not None and x[-1] >= censored_above and not above:
+            raise InputError(
+                f"Only an upper tail can reach beyond censored_above={censored_above:.10g}, and there is "
+                "none. Give its threshold as `upper`, or choose another family."
+            )
+        if truncated_below is not None:
+            lower = "none" if lower == "auto" else lower
+            message = (
+                f"the body of a spliced law is the data, so it is the law of the losses from "
+                f"{truncated_below:.10g} up. To include the smaller ones, choose a family with a formula."
+            )
+            warnings.warn(message, FitWarning, stacklevel=2)
         below = fit_tail(-x[::-1], lower if isinstance(lower, str) else -lower, "lower")
         low, high = -below.location if below else x[0], above.location if above else x[-1]
         body, weights = body_table(x, low, high)
@@ -93,13 +116,40 @@ class Spliced(Marginal):
         }
         return cls(body=body, weights=None if (weights == weights[0]).all() else weights, **tails)
 
+    def refit(self, values: Array) -> Self:
+        """The knots and thresholds stay; the masses between them and the tails are estimated again."""
+        x, knots = np.sort(values), self._knots
+        before, through = np.searchsorted(x, knots), np.searchsorted(x, knots, side="right")
+        # As in the first fit, an atom takes its ties, and any other knot lies in the middle of them.
+        twice = np.diff(knots) == 0
+        ranks = np.select(
+            [np.append(twice, False), np.append(False, twice)],
+            [before, through],
+            through - (through - before) // 2,
+        )
+        ranks[0], ranks[-1] = before[0] if self.lower else 0, through[-1] if self.upper else len(x)
+        tails = {}
+        for side, excesses in (("lower", knots[0] - x[: ranks[0]]), ("upper", x[ranks[-1] :] - knots[-1])):
+            if getattr(self, side):
+                shape, scale = fit_excesses(excesses)
+                tails[side] = Tail(probability=len(excesses) / len(x), shape=shape, scale=scale)
+        return self.replace(weights=np.diff(np.maximum.accumulate(ranks)), **tails)
+
     def tail_fits(self, values: Array) -> list[TailFit]:
-        sides = (("lower", self.lower, self.body[0], -1), ("upper", self.upper, self.body[-1], 1))
+        return self.recorded_tail_fits(values, Recording())
+
+    def recorded_tail_fits(self, values: Array, recording: Recording) -> list[TailFit]:
+        low, high = self.body[0], self.body[-1]
+        limit = None if recording.censored_above is None else recording.high - high
+        below = self.lower.excess.tail_fits(low - values) if self.lower else []
+        above = (
+            self.upper.excess.recorded_tail_fits(values - high, Recording(censored_above=limit))
+            if self.upper
+            else []
+        )
         return [
-            replace(fit, side=side, threshold=end)
-            for side, tail, end, sign in sides
-            if tail
-            for fit in tail.excess.tail_fits(sign * (values - end))
+            *(replace(fit, side="lower", threshold=low) for fit in below),
+            *(replace(fit, threshold=high) for fit in above),
         ]
 
     def cdf(self, x: Array) -> Array:

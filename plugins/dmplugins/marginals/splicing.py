@@ -7,51 +7,62 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import FiniteFloat
 
-from dmcore import Array, FitWarning, InputError
+from dmcore import Array, FitWarning, InputError, Recording
+from dmplugins.marginals.excesses import fit_excesses
 from dmplugins.marginals.gpd import Gpd
 
 Threshold = FiniteFloat | Literal["auto", "none"]
 
 _SHARES = (1, 0.75, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02)  # of the first threshold's excesses
 _FIRST_SHARE, _AUTO_EXCESSES = 0.1, 25
+_EXACT_FOR_CENSORED = 4
 _PASS = 0.05
 _ATOM_SHARE = 0.01
 _KNOTS = 80
 
 
-def fit_tail(x: Array, threshold: Threshold, side: str) -> Gpd | None:
-    """The law of the rising values `x` beyond a threshold, which is its location."""
+def fit_tail(x: Array, threshold: Threshold, side: str, limit: float | None = None) -> Gpd | None:
+    """The law of the rising values `x` beyond a threshold, which is its location. `limit` censors them."""
+    recording = Recording(censored_above=limit)
     if threshold == "none":
         return None
     if threshold == "auto":
-        return _automatic(x, side)
+        return _automatic(x, side, recording)
     try:
-        return Gpd.fit(x[x > threshold], location=threshold)
+        return _beyond(x, threshold, recording)
     except InputError as error:
         shown = threshold if side == "upper" else -threshold
         raise InputError(f"In the {side} tail beyond {shown:g}: {error.message}") from None
 
 
-def _automatic(x: Array, side: str) -> Gpd | None:
+def _beyond(x: Array, threshold: float, recording: Recording) -> Gpd:
+    shape, scale = fit_excesses(x[x > threshold] - threshold, recording.high - threshold)
+    return Gpd(shape=shape, scale=scale, location=threshold)
+
+
+def _automatic(x: Array, side: str, recording: Recording) -> Gpd | None:
     """The lowest threshold, from the top tenth on, whose excesses pass the Anderson-Darling test."""
-    others = np.count_nonzero(x)
-    first = max(_FIRST_SHARE * others, min(2 * _AUTO_EXCESSES, others / 4))
+    exact = x[recording.exact(x)]
+    others = np.count_nonzero(exact)
+    # The shape shows only in the exact excesses, so there must be more of them than censored ones.
+    outnumbering = min(_EXACT_FOR_CENSORED * (len(x) - len(exact)), others / 2)
+    first = max(_FIRST_SHARE * others, min(2 * _AUTO_EXCESSES, others / 4), outnumbering)
     if first < _AUTO_EXCESSES and side == "upper":
         raise InputError(
             f"There are {others} values other than 0, but choosing a threshold takes {4 * _AUTO_EXCESSES}. "
             "Give one, as in spliced(upper=10), or choose another family."
         )
     tried: list[tuple[float, Gpd]] = []
-    for threshold in dict.fromkeys(x[-1 - int(first * s)] for s in _SHARES if first * s >= _AUTO_EXCESSES):
-        beyond = x[x > threshold]
+    sizes = [int(first * share) for share in _SHARES if first * share >= _AUTO_EXCESSES]
+    for threshold in dict.fromkeys(exact[-1 - size] for size in sizes):
         # A lower tail is for gains: fitted to small losses, it would reach below 0.
         if side == "lower" and threshold <= 0:
             continue
         try:
-            law = Gpd.fit(beyond, location=threshold)
+            law = _beyond(x, threshold, recording)
         except InputError:
             continue
-        tried.append((law.tail_fits(beyond)[0].anderson_darling[1], law))
+        tried.append((law.recorded_tail_fits(x, recording)[0].anderson_darling[1], law))
         if tried[-1][0] >= _PASS:
             break
     if not tried and side == "upper":

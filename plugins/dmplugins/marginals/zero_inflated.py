@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Default, Marginal, TailFit
+from dmcore import Array, Default, Marginal, Recording, TailFit
 
 _TINY = np.array([-5e-324])
 
@@ -72,6 +72,9 @@ class ZeroInflated(Marginal):
 
     def tail_fits(self, values: Array) -> list[TailFit]:
         return self.of.tail_fits(values[values != 0])
+
+    def recorded_tail_fits(self, values: Array, recording: Recording) -> list[TailFit]:
+        return self.of.recorded_tail_fits(values[values != 0], recording)
 
     @property
     def free_parameters(self) -> int:
