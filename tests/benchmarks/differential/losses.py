@@ -17,6 +17,7 @@ NODES = -np.cos(np.linspace(0, np.pi, 9))  # Clenshaw-Curtis: with both ends, no
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, 8))
 WEIGHTS = np.array([2 / (1 - k**2) if k % 2 == 0 else 0 for k in range(9)]) @ TO_SERIES
 LOGITS = np.array([-120, -60, -30, -16, -9, -5, -2, 0, 2, 5, 9, 16, 30, 60, 120.0])
+_CORNERS = 25  # of each term; halving finds the others where they matter
 
 
 def integrate(function, edges, tolerance):
@@ -77,6 +78,11 @@ class Term:
         return atoms[np.isfinite(atoms)]
 
     @property
+    def corners(self):
+        """The values at which the term's cdf jumps or bends."""
+        return np.union1d(self.atoms, self.of(np.array(self.margin.kinks)))
+
+    @property
     def breaks(self):
         """The levels at which the term jumps or bends."""
         ends = [] if self.retention is None else [self.retention, self.retention + self.limit]
@@ -94,6 +100,11 @@ class Loss:
     def knows(self, copula):
         return True
 
+    @property
+    def corners(self):
+        """Some losses at which the cdf may bend."""
+        return np.concatenate([term.corners for term in self.terms])
+
     def rough(self, z):
         """About the quantile at a logit. Far out it must not fall short."""
         return sum(term.at(np.sign(term.weight) * z) for term in self.terms)
@@ -107,6 +118,10 @@ class Pair(Loss):
     @property
     def atoms(self):
         return np.add.outer(*(term.atoms for term in self.terms)).ravel()
+
+    @property
+    def corners(self):
+        return np.add.outer(*(term.corners[:_CORNERS] for term in self.terms)).ravel()
 
     def tails(self, region, copula, s, upper, tolerance):
         first, second = self.terms

@@ -122,7 +122,7 @@ def _first_pieces(table, loss, marks, reach):
     """Every atom is an edge, and the ends lie beyond any bound of the loss."""
     low, high = table.axis(loss.rough(np.array([-reach, reach]))) + np.array([-0.1, 0.1])
     body = np.clip(table.axis(loss.rough(np.array([-30, -10, -4, 2, 5, 10, 30.0]))), low, high)
-    exact = np.unique(np.append(table.axis(np.append(table.atoms, marks)), 0))
+    exact = np.unique(np.append(table.axis(np.concatenate([table.atoms, loss.corners, marks])), 0))
     exact = exact[(exact > low) & (exact < high)]
     exact = exact[(np.diff(exact, prepend=-np.inf) > 4 * table.blur(exact)) | (exact == 0)]
     free = np.unique(np.append(body, np.arange(low, high, 4.0)).round(1) + 0.0137)
