@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 # A flag that is repeated names one item, where its keyword takes a list.
-_REPEATED = {"risks": "risk", "marginals": "marginal", "candidates": "candidate"}
+_REPEATED = {"risks": "risk", "marginals": "marginal", "candidates": "candidate", "segments": "segment"}
 # An error that starts at one of these keys gives a place in a model, whichever flags made it.
 _MODEL_KEYS = ("risks", "dependence", "solver")
 
@@ -33,6 +33,21 @@ def flag_names() -> Iterator[None]:
 def given(**flags: Any) -> dict[str, Any]:
     """The flags that the user has set."""
     return {key: value for key, value in flags.items() if value is not None}
+
+
+def segments_of(entries: list[str] | None) -> dict[str, list[str]]:
+    """The model's `segments`, from flags of the form NAME=RISK,RISK. Quotes keep a comma within a name."""
+    import csv
+
+    from dmcore.base.errors import InputError, brief
+
+    found: dict[str, list[str]] = {}
+    for entry in entries or ():
+        name, _, risks = (part.strip() for part in entry.partition("="))
+        if not name or not risks or "\n" in risks or "\r" in risks:
+            raise InputError(f"is {brief(entry)}, but it must be like 'Motor=liability,hull'.", "--segment")
+        found.setdefault(name, []).extend(map(str.strip, next(csv.reader([risks], skipinitialspace=True))))
+    return found
 
 
 def described(metavar: str, text: str, *names: str) -> Any:
@@ -79,6 +94,14 @@ Aggregation = Annotated[
 ]
 Measure = Annotated[
     str | None, Option("--measure", metavar="SPEC", help="Without a file, 'avar(level=0.99)' by default.")
+]
+Also = Annotated[
+    list[str] | None,
+    Option("--also", metavar="SPEC", help="A further measure, with its own worst case. Repeat it."),
+]
+Segments = Annotated[
+    list[str] | None,
+    Option("--segment", metavar="NAME=RISK,RISK", help="A group of risks, for subtotals. Repeat it."),
 ]
 Solver = Annotated[
     str | None, Option("--solver", metavar="SPEC", help="By default, the one that suits the measure.")

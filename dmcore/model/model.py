@@ -123,7 +123,7 @@ class Model(Record):
         members(self)
         self._check_methods()
         for position, measure in enumerate(self.also):
-            other = self.measured_by(measure)
+            other = self.varied(measure=measure)
             try:
                 check_finite(other)
                 other._check_methods()
@@ -198,17 +198,22 @@ class Model(Record):
         return _Equivalent.model_construct(**fields)
 
     @property
+    def part_origins(self) -> Array:
+        """Where each risk's part of the answer counts from: 0, or its mean once that is taken off."""
+        return np.zeros(self.dim)
+
+    @property
     def origin(self) -> float:
         """The loss from which the answer counts. The tolerance is relative to the distance from it."""
-        return 0.0
+        return float(self.part_origins.sum())
 
-    def measured_by(self, measure: RiskMeasure) -> "Model":
-        """This model with one other measure and the solver that suits it, not checked again.
+    def varied(self, **changes: Any) -> Self:
+        """As `replace` for finished parts, but unchecked, and with no `also` and the default solver.
 
         Args:
-            measure: The measure in place of the model's own and those of `also`.
+            **changes: The fields to change, with their values.
         """
-        return Model.model_construct(**self.as_keywords() | {"measure": measure, "solver": None, "also": ()})
+        return self.model_construct(**self.as_keywords() | {"solver": None, "also": ()} | changes)
 
     @cached_property
     def chosen_solver(self) -> Solver:
@@ -264,8 +269,8 @@ class _Equivalent(Model):
         return self
 
     @property
-    def origin(self) -> float:
-        return float(np.sum(self.part_means)) if self.centered else 0.0
+    def part_origins(self) -> Array:
+        return np.array(self.part_means) if self.centered else super().part_origins
 
 
 def check_format(found: object, what: str) -> None:

@@ -1,11 +1,12 @@
 """Short positions, and the dependence that stresses each position's loss in place of its risk."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dmcore.base.arrays import Array
-from dmcore.interfaces import Distortion
+from dmcore.interfaces import Aggregation, Distortion, Marginal
 from dmcore.interfaces.aggregation import Layer, checked_total
 from dmcore.interfaces.marginal import checked_quantile
 from dmcore.interfaces.reflected import Reflected
@@ -18,15 +19,20 @@ if TYPE_CHECKING:
 
 def short_positions(model: "Model") -> list[int]:
     """The risks, counted from 0, whose rise lowers the loss."""
-    aggregation = model.aggregation
-    if (parts := aggregation.parts(model.dim)) is not None:
+    return falling_risks(model.aggregation, model.marginals)
+
+
+def falling_risks(aggregation: Aggregation, marginals: Sequence[Marginal]) -> list[int]:
+    """The short positions of a model that has yet to be built."""
+    dim = len(marginals)
+    if (parts := aggregation.parts(dim)) is not None:
         return [risk for risk, part in enumerate(parts) if isinstance(part, Layer) and part.weight < 0]
-    if aggregation.increasing(model.dim):
+    if aggregation.increasing(dim):
         return []
     # Far levels, so that the swing of one risk shows through a retention on the total.
     levels = np.array([1e-9, 0.5, 1 - 1e-9])
-    low, typical, high = np.array([checked_quantile(m, levels) for m in model.marginals]).T
-    moved = np.eye(model.dim, dtype=bool)
+    low, typical, high = np.array([checked_quantile(m, levels) for m in marginals]).T
+    moved = np.eye(dim, dtype=bool)
     down, up = (checked_total(aggregation, np.where(moved, end, typical)) for end in (low, high))
     return np.flatnonzero(up < down).tolist()
 

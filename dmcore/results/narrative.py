@@ -8,6 +8,7 @@ from math import ceil, floor, hypot, log10
 from typing import TYPE_CHECKING, Self
 
 from dmcore.base.digits import plus_minus, with_error
+from dmcore.results.listings import held
 from dmcore.results.parts import Bracket, Estimate, Region
 from dmcore.results.summary import BENCHMARKS
 
@@ -43,6 +44,10 @@ class Amounts:
             return "0"
         return plus_minus(estimate.value / self.size, estimate.stderr / self.size, self.like or None)
 
+    def in_unit(self, estimate: Estimate) -> str:
+        """A value with its standard error and its unit, for a sentence."""
+        return f"{self.estimate(estimate)} {self.unit}".strip()
+
     def number(self, value: float, stderr: float) -> str:
         """A value alone, to the digits that this error supports."""
         return with_error(value / self.size, stderr / self.size, self.like or None)[0]
@@ -67,11 +72,6 @@ class Amounts:
         if self.unit and abs(value) < self.size / 10:
             return self.near(value).words(value, stderr)
         return f"{self.rounded(value, stderr)} {self.unit}".strip()
-
-
-def own(result: Result) -> Estimate:
-    """The result's value with its error."""
-    return Estimate(value=result.value, stderr=result.stderr)
 
 
 def missed(result: Result) -> bool:
@@ -99,8 +99,29 @@ def headline(result: Result) -> str:
 def finding(result: Result) -> list[str]:
     """What the answer means: how it compares, where it comes from, and how sure it is."""
     amounts = Amounts.near(result.value)
-    parts = (_comparison, _model_risk, _regions, _largest_risk, _accuracy)
+    parts = (_comparison, _diversification, _distance, _model_risk, _regions, _largest_risk, _accuracy)
     return [text for part in parts if (text := part(result, amounts))]
+
+
+def quantile(result: Result) -> str:
+    """The result's VaR with its error. One from a file that has no such error is rounded to two digits."""
+    amounts = Amounts.near(result.value)
+    if result.quantile_stderr is None:
+        return f"about {amounts.words(result.quantile, abs(result.quantile) / 10)}"
+    return amounts.in_unit(Estimate(value=result.quantile, stderr=result.quantile_stderr))
+
+
+def mean(result: Result) -> str:
+    """The mean loss in a sentence, if the result has one."""
+    if result.mean is None:
+        return ""
+    amounts, error = Amounts.near(result.value), result.mean_stderr or 0
+    # An error that the rounded figure does not show would only clutter it.
+    exact = error <= 1e-4 * abs(result.mean)
+    amount = (
+        amounts.words(result.mean) if exact else amounts.in_unit(Estimate(value=result.mean, stderr=error))
+    )
+    return f"The mean loss is {amount}."
 
 
 def scale(result: Result) -> list[tuple[str, str, Estimate]]:
@@ -112,7 +133,7 @@ def scale(result: Result) -> list[tuple[str, str, Estimate]]:
     ]
     if result.best is not None:
         entries.append(("best", "best case" + ("" if result.best.certified else " found"), result.best))
-    entries.append(("own", "worst case" if result.regions else "this model", own(result)))
+    entries.append(("own", "worst case" if result.regions else "this model", result.estimate))
     return sorted(entries, key=lambda entry: entry[2].value)
 
 
@@ -139,12 +160,6 @@ def verdict(region: Region) -> str:
     return f"the worst copula is {'a mixture of ' if len(names) > 1 else ''}{_listing(names)}"
 
 
-def held(region: Region) -> list[str]:
-    """The candidates whose weight shows in a table, the heaviest first."""
-    ranked = sorted(region.weights, key=lambda name: -region.weights[name])
-    return [name for name in ranked if region.weights[name] >= 0.0005]
-
-
 def _listing(names: Sequence[str]) -> str:
     """Quoted names joined by commas and "and"; a long list ends in a count."""
     items = [f"“{name}”" for name in names]
@@ -159,7 +174,7 @@ def _distinct(first: Estimate, second: Estimate) -> bool:
 
 
 def _relation(result: Result, base: Estimate, amounts: Amounts) -> str:
-    if not _distinct(own(result), base):
+    if not _distinct(result.estimate, base):
         return "the same, within its error, as"
     gap = result.value - base.value
     size = percent(gap / base.value) if min(base.value, result.value) > 0 else amounts.words(abs(gap))
@@ -179,6 +194,36 @@ def _comparison(result: Result, amounts: Amounts) -> str:
     return f"That is {', and '.join(clauses)}." if clauses else ""
 
 
+def _diversification(result: Result, amounts: Amounts) -> str:
+    if (found := result.diversification) is None:
+        return ""
+    whole, benefit = found.standalone_sum, found.benefit
+    text = f"On their own the risks add up to {amounts.words(whole.value, whole.stderr)}"
+    if _distinct(whole, result.estimate):
+        verb = "diversification saves" if benefit.value > 0 else "holding them together adds"
+        text += f", so {verb} {amounts.words(abs(benefit.value), benefit.stderr)}"
+    rule = found.square_root
+    return f"{text}." + (
+        f" The square-root rule gives {amounts.words(rule.value, rule.stderr)}." if rule else ""
+    )
+
+
+def _distance(result: Result, amounts: Amounts) -> str:
+    split, center = result.attribution, result.benchmarks.get("center")
+    if split is None or center is None:
+        return ""
+
+    def effect(step: Estimate) -> str:
+        if abs(step.value) <= 2 * step.stderr + 1e-9 * abs(result.value):
+            return "add nothing measurable"
+        return f"{'add' if step.value > 0 else 'take off'} {amounts.words(abs(step.value), step.stderr)}"
+
+    return (
+        f"The centre copula alone gives {amounts.words(center.value, center.stderr)}. The regions themselves "
+        f"{effect(split.regions)}, and the worst candidates in them {effect(split.candidates)}."
+    )
+
+
 def _model_risk(result: Result, amounts: Amounts) -> str:
     if not result.regions:
         return "The model has one fixed copula, so the figure makes no allowance for doubt about dependence."
@@ -190,7 +235,7 @@ def _model_risk(result: Result, amounts: Amounts) -> str:
     return (
         f"The best case {'' if best.certified else 'found '}among the same candidates is "
         f"{amounts.words(best.value, best.stderr)}"
-        + (f", so the choice among them is worth {least}{gap}." if _distinct(own(result), best) else ".")
+        + (f", so the choice among them is worth {least}{gap}." if _distinct(result.estimate, best) else ".")
     )
 
 

@@ -8,7 +8,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from dmcore.base.text import printable
-from dmcore.results import narrative
+from dmcore.results import listings, narrative
 from dmcore.results.parts import Region
 
 if TYPE_CHECKING:
@@ -25,10 +25,15 @@ def result_html(result: Result) -> str:
     parts = [paragraph(str(result.model["name"]), "opacity:.7")] if result.model.get("name") else []
     parts += [
         paragraph(narrative.headline(result), "font-size:1.3em;font-weight:600"),
-        paragraph(" ".join(narrative.finding(result))),
+        paragraph(" ".join([*narrative.finding(result), narrative.mean(result)]).strip()),
         *warnings(result.notes),
         _scale(result, amounts),
+        _listing(listings.measures(result, amounts.estimate)),
+        _listing(listings.diversification(result, amounts.estimate)),
+        _listing(listings.distance(result, amounts.estimate)),
+        _listing(listings.implied(result)),
         *(_region(region, amounts) for region in result.regions),
+        _listing(listings.segments(result, amounts.estimate)),
         _allocation(result, amounts),
         _bounds(result, amounts),
         paragraph(f"{amounts.remark} {result.samples:,} samples, seed {result.seed}.".strip(), "opacity:.7"),
@@ -85,6 +90,12 @@ def _shortened(rows: list[list[str]]) -> str:
     return table(rows[: _MOST_ROWS + 1]) + more
 
 
+def _listing(listing: listings.Listing | None) -> str:
+    if listing is None:
+        return ""
+    return paragraph(listing.title, "font-weight:600") + _shortened([listing.headers, *listing.rows])
+
+
 def _scale(result: Result, amounts: narrative.Amounts) -> str:
     entries = narrative.scale(result)
     rows = [
@@ -109,8 +120,8 @@ def _region(region: Region, amounts: narrative.Amounts) -> str:
 
 def _allocation(result: Result, amounts: narrative.Amounts) -> str:
     rows = [
-        [name, amounts.estimate(part), amounts.estimate(part.standalone)]
-        for name, part in sorted((result.allocation or {}).items(), key=lambda entry: -entry[1].value)
+        ["\N{EM SPACE}" * depth + name, amounts.estimate(part), amounts.estimate(part.standalone)]
+        for depth, name, part in listings.contributions(result.allocation or {})
     ]
     return _shortened([["risk", "contribution", "on its own"], *rows]) if rows else ""
 

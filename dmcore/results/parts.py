@@ -1,6 +1,6 @@
 """The parts of a result."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -15,6 +15,17 @@ class Estimate(Record):
     interval: tuple[float, float] | None = Field(
         None, description="A 95% interval, if the value was sampled."
     )
+
+    def less(self, amount: float) -> Self:
+        """This estimate with a known amount taken off.
+
+        Args:
+            amount: The amount, which adds no error.
+        """
+        if not amount:
+            return self
+        interval = self.interval and (self.interval[0] - amount, self.interval[1] - amount)
+        return self.replace(value=self.value - amount, interval=interval)
 
 
 class Region(Record):
@@ -71,6 +82,61 @@ class Contribution(Estimate):
     """One risk's Euler contribution to the worst case."""
 
     standalone: Estimate = Field(description="The measure of this risk's part of the loss on its own.")
+    risks: "dict[str, Contribution] | None" = Field(
+        None, description="If the risk is the total of a model: the contributions of that model's risks."
+    )
+
+
+class Segment(Record):
+    """A group of risks."""
+
+    risks: tuple[str, ...] = Field(description="The names of its risks.")
+    standalone: Estimate = Field(description="The worst case of the sum of their parts alone.")
+    contribution: Estimate | None = Field(None, description="Their contributions together, if asked for.")
+
+
+class Further(Estimate):
+    """The worst case of a further measure."""
+
+    converged: bool = Field(description="Whether stderr is within the tolerance.")
+    certified: bool = Field(description="Whether it is proved that no weights give more on the sample.")
+    return_period: float | None = Field(None, description="N, for a measure of the worst 1 in N outcomes.")
+    regions: tuple[Region, ...] = Field((), description="The worst weights for this measure.")
+
+
+class Diversification(Record):
+    """A centred measure of a sum, against the stand-alone values of its parts."""
+
+    standalone_sum: Estimate = Field(description="The sum of the stand-alone values.")
+    benefit: Estimate = Field(description="That sum less the result.")
+    square_root: Estimate | None = Field(
+        None, description="The square-root rule, if the centre has a correlation matrix."
+    )
+
+
+class Attribution(Record):
+    """The distance from the centre to the worst case, in two steps that add up to it."""
+
+    regions_alone: Estimate = Field(description="The risk with the centre's copula in every region.")
+    regions: Estimate = Field(description="That less the risk under the centre alone.")
+    candidates: Estimate = Field(description="The worst case less `regions_alone`.")
+
+
+class Pairwise(Record):
+    """The dependence of two positions' losses, averaged over all pairs."""
+
+    rank_correlation: Estimate = Field(description="Spearman's rho of the copula.")
+    joint_exceedance: Estimate = Field(
+        description="The chance that one is beyond its quantile at the level, given that the other is."
+    )
+
+
+class Implied(Record):
+    """The dependence that the worst case implies, beside the centre's."""
+
+    level: float = Field(gt=0, lt=1, description="The level of the joint exceedance.")
+    worst: Pairwise = Field(description="Under the weights of the result.")
+    center: Pairwise | None = Field(None, description="Under the centre copula alone, if there is one.")
 
 
 class Bracket(Record):

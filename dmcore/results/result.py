@@ -13,7 +13,20 @@ from dmcore.base.spelling import at_command_line
 from dmcore.model.model import FORMAT, check_format
 from dmcore.model.references import UsedFile, absolute_paths, file_changes, relative_paths
 from dmcore.results.notebook import result_html
-from dmcore.results.parts import Best, Bounds, Contribution, Estimate, Region, Round, Solving
+from dmcore.results.parts import (
+    Attribution,
+    Best,
+    Bounds,
+    Contribution,
+    Diversification,
+    Estimate,
+    Further,
+    Implied,
+    Region,
+    Round,
+    Segment,
+    Solving,
+)
 from dmcore.results.summary import summary
 
 
@@ -27,12 +40,24 @@ class Result(Record):
     interval: tuple[float, float] = Field(description="A 95% interval.")
     converged: bool = Field(description="Whether stderr is within the tolerance.")
     quantile: float = Field(description="The worst case's loss quantile at the measure's level: its VaR.")
+    quantile_level: float | None = Field(None, gt=0, lt=1, description="The level of `quantile`.")
     quantile_stderr: float | None = Field(None, ge=0, description="The standard error of `quantile`.")
     quantile_interval: tuple[float, float] | None = Field(None, description="A 95% interval for `quantile`.")
+    return_period: float | None = Field(None, description="N, for a measure of the worst 1 in N outcomes.")
+    mean: float | None = Field(None, description="The mean loss in the worst case, unless it is infinite.")
+    mean_stderr: float | None = Field(None, ge=0, description="The standard error of `mean`.")
+    also: dict[str, Further] | None = Field(None, description="The model's further measures, by label.")
     regions: tuple[Region, ...] = Field(description="The worst weights in each region.")
     benchmarks: dict[str, Estimate] = Field(description="The risk under simpler kinds of dependence.")
     best: Best | None = Field(None, description="The best case, if there are regions and benchmarks.")
+    attribution: Attribution | None = Field(None, description="From the centre to the worst case.")
+    implied: Implied | None = Field(None, description="The dependence that the worst case implies.")
+    diversification: Diversification | None = Field(None, description="For a centred measure of a sum.")
+    segments: dict[str, Segment] | None = Field(None, description="By name, if the model has segments.")
     allocation: dict[str, Contribution] | None = Field(None, description="By risk, if it was asked for.")
+    allocation_gap: Estimate | None = Field(
+        None, description="The worst case less the sum of the contributions, as they were sampled."
+    )
     bounds: Bounds | None = Field(None, description="Over all copulas, if they were asked for.")
     history: tuple[Round, ...] = Field((), description="The worst case after each round of sampling.")
     solver: Solving = Field(description="How the weights were found.")
@@ -54,6 +79,11 @@ class Result(Record):
             except (ValueError, TypeError, RecursionError):
                 raise InputError("must hold only finite numbers, text, lists and tables.", *path) from None
         return self
+
+    @property
+    def estimate(self) -> Estimate:
+        """The value with its error and interval, in the form that the benchmarks have."""
+        return Estimate(value=self.value, stderr=self.stderr, interval=self.interval)
 
     @property
     def weights(self) -> list[list[float]]:

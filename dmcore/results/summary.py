@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from dmcore.base.digits import plus_minus, with_error
 from dmcore.base.text import columns, printable
+from dmcore.results import listings
+from dmcore.results.listings import Listing
 from dmcore.results.parts import Bracket, Estimate, Region
 
 if TYPE_CHECKING:
@@ -19,7 +21,7 @@ BENCHMARKS = {
     "uniform": "equal weights",
     "comonotone": "comonotone",
 }
-_MOST_ROWS, _WIDTH = 12, 100
+_MOST_ROWS, _MOST_LISTED, _WIDTH = 12, 52, 100
 
 
 def summary(result: Result) -> str:
@@ -31,11 +33,19 @@ def summary(result: Result) -> str:
         f"{label}{printable(result.measure)}: {plus_minus(result.value, result.stderr)}",
         f"95% interval {low} to {high}"
         + ("" if result.converged or "samples" in result.options else " (tolerance not met)"),
+        *_distribution(result),
         *_scale(result),
     ]
+
+    def write(estimate: Estimate) -> str:
+        return plus_minus(estimate.value, estimate.stderr, result.value)
+
+    lines += _listing(listings.measures(result, lambda each: plus_minus(each.value, each.stderr)))
+    lines += _listing(listings.diversification(result, write))
+    lines += _listing(listings.distance(result, write)) + _listing(listings.implied(result))
     for region in result.regions:
         lines += ["", *_region(region)]
-    lines += _allocation(result) + _bounds(result)
+    lines += _listing(listings.segments(result, write)) + _allocation(result) + _bounds(result)
     solver = result.solver
     how = [f"{result.samples:,} samples", f"seed {result.seed}"]
     if result.effective_samples is not None:
@@ -56,7 +66,7 @@ def verdict(region: Region) -> str:
         return f"no effect, as {region.reason}"
     if region.tied:
         return f"{', '.join(region.tied[:-1])} and {region.tied[-1]} are tied for worst"
-    held = {name: weight for name, weight in region.weights.items() if weight >= 0.0005}
+    held = {name: weight for name, weight in region.weights.items() if weight >= listings.LEAST_WEIGHT}
     if len(held) == 1:
         return f"{next(iter(held))} is worst"
     return "a mixture of " + ", ".join(f"{weight:.1%} {name}" for name, weight in held.items())
@@ -68,6 +78,24 @@ def _detail(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _distribution(result: Result) -> list[str]:
+    """The mean and the VaR of the loss, but not one that is the result itself."""
+    figures = []
+    if result.mean is not None and result.mean != result.value:
+        figures.append(f"mean {plus_minus(result.mean, result.mean_stderr or 0)}")
+    if result.quantile_level and result.quantile_stderr is not None and result.quantile != result.value:
+        amount = plus_minus(result.quantile, result.quantile_stderr)
+        figures.append(f"VaR {result.quantile_level * 100:.10g}% {amount}")
+    return [f"The loss has {' and '.join(figures)}"] if figures else []
+
+
+def _listing(listing: Listing | None) -> list[str]:
+    if listing is None:
+        return []
+    rows = [[_short(label, 48), *rest] for label, *rest in listing.rows[:_MOST_LISTED]]
+    return ["", listing.title, *columns([listing.headers, *rows]), *_rest(len(listing.rows), _MOST_LISTED)]
+
+
 def _scale(result: Result) -> list[str]:
     if not result.benchmarks:
         return []
@@ -77,7 +105,7 @@ def _scale(result: Result) -> list[str]:
     if result.best is not None:
         entries["best case" + ("" if result.best.certified else " (not certified)")] = result.best
     own = "worst case" if result.regions else "this model"
-    entries[own] = Estimate(value=result.value, stderr=result.stderr)
+    entries[own] = result.estimate
     rows = []
     for name, estimate in sorted(entries.items(), key=lambda entry: entry[1].value):
         change = (estimate.value - result.value) / abs(result.value) if result.value else 0.0
@@ -120,21 +148,28 @@ def _short(name: str, most: int = 28) -> str:
     return name if len(name) <= most else name[: most - 3] + "..."
 
 
-def _rest(count: int) -> list[str]:
-    return [f"  and {count - _MOST_ROWS} more; the JSON result lists all"] if count > _MOST_ROWS else []
+def _rest(count: int, shown: int = _MOST_ROWS) -> list[str]:
+    return [f"  and {count - shown} more; the JSON result lists all"] if count > shown else []
 
 
 def _allocation(result: Result) -> list[str]:
     if result.allocation is None:
         return []
-    ranked = sorted(result.allocation.items(), key=lambda entry: -abs(entry[1].value))
+    ranked = list(listings.contributions(result.allocation))
+    shown = _MOST_ROWS if len(ranked) == len(result.allocation) else _MOST_LISTED
     rows = [["risk", "contribution", "share", "stand-alone"]]
-    for name, part in ranked[:_MOST_ROWS]:
-        share = f"{part.value / result.value:.1%}" if abs(result.value) > 4 * result.stderr else ""
+    for depth, name, part in ranked[:shown]:
         # Quadrature leaves an error that is far below the contribution's, and only clutters the line.
         alone = with_error(part.standalone.value, max(part.standalone.stderr, part.stderr))[0]
-        rows.append([_short(name), plus_minus(part.value, part.stderr), share, alone])
-    return ["", "Allocation", *columns(rows), *_rest(len(ranked))]
+        rows.append(
+            [
+                "  " * depth + _short(name),
+                plus_minus(part.value, part.stderr),
+                listings.share(part, result),
+                alone,
+            ]
+        )
+    return ["", "Allocation", *columns(rows), *_rest(len(ranked), shown)]
 
 
 def _bounds(result: Result) -> list[str]:

@@ -1,33 +1,31 @@
 """The main job: from a model to its result."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dmcore.analysis import findings
-from dmcore.analysis.allocation import allocation, check_allocation, tie_notes
-from dmcore.analysis.benchmarks import benchmarks as compute_benchmarks
-from dmcore.analysis.benchmarks import known_comonotone
-from dmcore.analysis.best import best_case
+from dmcore.analysis.allocation import allocate as split_total
+from dmcore.analysis.allocation import check_allocation, of_mean
+from dmcore.analysis.attribution import below_center_notes
 from dmcore.analysis.bounds import bounds as compute_bounds
 from dmcore.analysis.bounds import check_bounds
+from dmcore.analysis.further import further_measures, return_period
+from dmcore.analysis.mean import needs_no_sample
+from dmcore.analysis.worst import solve
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.base.files import PathLike
-from dmcore.estimation.controller import Controller
 from dmcore.estimation.inference import Inference
-from dmcore.estimation.problem import Problem
 from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.marginal import checked_quantile
-from dmcore.interfaces.solver import Solution
 from dmcore.model.model import Model
 from dmcore.model.references import used_files
 from dmcore.plugins.blame import blaming
-from dmcore.results.parts import Estimate, Round, Solving, Step
 from dmcore.results.result import Result
-from dmcore.simulation.context import open_context
+from dmcore.simulation.context import Context, open_context
 from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
+from dmcore.workflows import breakdown, fields
+from dmcore.workflows.centering import centered
 
 
 @blaming()
@@ -64,70 +62,66 @@ def run(
     model = model if isinstance(model, Model) else Model.load(model)
     options = Options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
     if allocate:
-        check_allocation(model)
+        check_allocation(model.equivalent)
     if bounds:
-        check_bounds(model)
+        check_bounds(model.equivalent)
     with open_context(model.equivalent, options, progress, scheduler) as context:
-        comonotone = known_comonotone(model)
-        controller = Controller.for_worst_case(context)
-        worst = controller.converge(partial(_solve, Problem(controller)), _ceiling(model, comonotone))
-        found = _findings(worst, controller.history, options) | {
-            "model": model.to_dict(),
-            "files": used_files(model),
-        }
-        found["benchmarks"] = compute_benchmarks(context, worst, comonotone) if benchmarks else {}
+        answer, worst = _answer(context, model, benchmarks=benchmarks, bounds=bounds)
+        parts = [answer, fields.mean(context, answer["regions"])]
+        split = None
         if allocate:
-            found["allocation"] = allocation(context, worst, found["regions"])
-            found["notes"] += tie_notes(found["regions"])
-        if bounds:
-            found["bounds"] = compute_bounds(model, options.seed)
-        if benchmarks and found["regions"]:
-            found["best"] = best_case(context, worst.evaluation.sample)
-        return Result(**found)
+            split = (
+                of_mean(context.model) if worst is None else split_total(context, worst, answer["regions"])
+            )
+            parts.append(breakdown.by_risk(model, split))
+        parts.append(breakdown.by_segment(context, split))
+        if model.also:
+            also, notes = further_measures(context, model, worst)
+            parts.append({"also": also, "notes": notes})
+    return _result([*parts, _provenance(model, options)])
 
 
-def _solve(problem: Problem) -> Solution:
-    if problem.cells.index.size:
-        return problem.model.chosen_solver.solve(problem)
-    return problem.refine(lambda cells: Solution(cells.uniform()))
+def _answer(
+    context: Context, model: Model, *, benchmarks: bool, bounds: bool
+) -> tuple[dict[str, Any], Inference | None]:
+    """The fields that give the value in its context, and the worst case behind them if one was sampled."""
+    worst = None
+    if needs_no_sample(context.model):
+        found = fields.mean_of_sum(context, benchmarks=benchmarks)
+    else:
+        solved = solve(context)
+        worst, found = solved.worst, fields.worst_case(context, solved)
+        found |= fields.comparisons(context, solved, found["regions"]) if benchmarks else {}
+    if model.dependence.follow_losses and "comonotone" in found["benchmarks"]:
+        found["benchmarks"] |= fields.comonotone_losses(context.model)
+    if bounds:
+        found["bounds"] = compute_bounds(context.model, context.options.seed)
+    if context.model.measure is not model.measure:
+        found |= centered(found, model)
+    if found.get("attribution"):
+        found["notes"] += below_center_notes(model, fields.own_estimate(found), found["benchmarks"]["center"])
+    return found, worst
 
 
-def _ceiling(model: Model, comonotone: Estimate | None) -> float:
-    """No copula gives a convex measure of a sum of increasing terms more than the comonotone one."""
-    if comonotone is None or "convex" not in model.measure.laws:
-        return np.inf
-    return comonotone.value + 2 * comonotone.stderr
-
-
-def _findings(worst: Inference, history: list[tuple[int, float, float]], options: Options) -> dict[str, Any]:
-    """The fields of a result that concern the worst case itself."""
-    evaluation, sample = worst.evaluation, worst.evaluation.sample
-    model, solution = sample.model, evaluation.solution
-    looks = [*history, (sample.rows, worst.value, worst.stderr)]
-    rounds = {rows: Round(samples=rows, value=value, stderr=error) for rows, value, error in looks}
+def _provenance(model: Model, options: Options) -> dict[str, Any]:
+    """The fields that say what was computed, and let anyone compute it again."""
     return {
         "measure": model.measure.label,
-        "value": worst.value,
-        "stderr": worst.stderr,
-        "interval": worst.interval,
-        "converged": worst.converged,
-        **findings.quantile(worst),
-        "regions": findings.regions(evaluation, options.tolerance),
-        "history": list(rounds.values()),
-        "solver": Solving(
-            name=model.chosen_solver.name,
-            certified=evaluation.gap is not None,
-            gap=evaluation.gap,
-            details=solution.details,
-            trace=[Step(weights=weights, value=value) for weights, value in solution.trace],
-        ),
-        "notes": list(dict.fromkeys([*findings.notes(worst, options), *model.notes()])),
+        "quantile_level": model.measure.focus,
+        "return_period": return_period(model.measure),
+        "notes": model.notes(),
+        "model": model.to_dict(),
         "seed": options.seed,
         "options": {k: v for k, v in options.to_dict().items() if k not in ("seed", "workers")},
-        "samples": sample.rows,
-        "effective_samples": sample.effective_rows if model.sampler else None,
         "versions": model.versions(),
+        "files": used_files(model),
     }
+
+
+def _result(parts: list[dict[str, Any]]) -> Result:
+    """The result with the fields of all the parts, and each of their notes once."""
+    notes = dict.fromkeys(note for part in parts for note in part.get("notes", ()))
+    return Result(**{key: value for part in parts for key, value in part.items()} | {"notes": list(notes)})
 
 
 @blaming()

@@ -13,7 +13,7 @@ from dmcore.base.files import PathLike
 from dmcore.base.text import columns, printable
 from dmcore.model.model import FORMAT, Model
 from dmcore.model.parameters import Parameter
-from dmcore.results import narrative, notebook
+from dmcore.results import listings, narrative, notebook
 from dmcore.results.parts import Region
 from dmcore.results.result import Result
 from dmcore.simulation.options import Watcher
@@ -66,8 +66,9 @@ class Sweep:
             for key, estimate in ({"best": result.best} | result.benchmarks).items():
                 if estimate is not None:
                     row |= {key: estimate.value, f"{key}_stderr": estimate.stderr}
-            for name, part in (result.allocation or {}).items():
-                row |= {f"allocation.{name}.value": part.value, f"allocation.{name}.stderr": part.stderr}
+            for key, parts in (("also", result.also), ("allocation", result.allocation)):
+                for name, part in (parts or {}).items():
+                    row |= {f"{key}.{name}.value": part.value, f"{key}.{name}.stderr": part.stderr}
             rows.append(row | {f"worst_in_{region.name}": _worst(region) for region in result.regions})
         return rows
 
@@ -168,7 +169,7 @@ def _worst(region: Region, most: int | None = None) -> str:
     """A region's worst candidates for one cell of a table. A tie gets no winner."""
     if not region.matters:
         return "(no effect)"
-    names = list(region.tied or narrative.held(region))
+    names = list(region.tied or listings.held(region))
     if len(names) > 1 and not region.tied:
         names = [f"{name} {narrative.weight(region, name)}" for name in names]
     if most and len(names) > most:

@@ -64,7 +64,7 @@ def test_table_csv_json_and_plot_agree(tmp_path):
 def test_bad_input_is_refused_before_any_run(arguments, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "taken.csv").write_text("kept")
-    with mock.patch("dmcore.workflows.run.Problem", side_effect=AssertionError):
+    with mock.patch("dmcore.analysis.worst.Problem", side_effect=AssertionError):
         outcome = dmrisk(*SWEEP, *arguments)
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err

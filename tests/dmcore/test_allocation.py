@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import dmcore
-from dmcore import InputError, Model
+from dmcore import InputError, Model, PluginError, RiskMeasure
+from dmcore.analysis import allocation
 from support import close_to, dmrisk, example
 
 MEANS, SDS = np.array([1.0, -2, 3]), np.array([1.0, 2, 0.5])
@@ -12,7 +15,10 @@ CORRELATION = np.array([[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]])
 
 def allocated(model, **options):
     result = dmcore.run(model, allocate=True, benchmarks=False, **options)
+    # The contributions are sampled apart from the total, so nothing makes this gap small but being right.
+    assert close_to(result.allocation_gap, 0) and result.allocation_gap.stderr <= 0.01 * abs(result.value)
     assert sum(part.value for part in result.allocation.values()) == pytest.approx(result.value, rel=1e-12)
+    assert all(part.interval[0] <= part.value <= part.interval[1] for part in result.allocation.values())
     return result
 
 
@@ -48,6 +54,73 @@ def test_atoms_are_split_fairly(spec):
     result = allocated(Model(risks=["poisson(1)", "poisson(3)"], center="independence", measure=spec))
     assert close_to(result.allocation["X1"], result.value / 4)
     assert result.allocation["X1"].stderr < 2e-3 * result.value
+
+
+LUMPY = ["normal(0, 1)", "normal(0, 0.3)", "empirical([0, 1000, 2000], [986, 8, 6])"]
+
+
+def test_small_risks_beside_a_large_lumpy_one():
+    # The tail holds all of 2,000 and the upper half of 1,000, where the normal sum exceeds 0.
+    sd = np.hypot(1, 0.3)
+    normal = 0.8 * sd * stats.norm.pdf(0)
+    parts = allocated(Model(risks=LUMPY, center="independence", measure="avar(0.99)")).allocation
+    for part, truth in zip(parts.values(), [normal / sd**2, normal * 0.09 / sd**2, 1600], strict=True):
+        assert close_to(part, truth) and part.stderr < 0.03 * truth
+
+
+def test_var_beside_a_large_lumpy_risk():
+    result = allocated(Model(risks=LUMPY, center="independence", measure="var(0.992)"))
+    normal = np.hypot(1, 0.3) * stats.norm.ppf(0.75)
+    for part, truth in zip(
+        result.allocation.values(), [normal / 1.09, normal * 0.09 / 1.09, 1000], strict=True
+    ):
+        assert close_to(part, truth) and part.stderr < 0.5 * truth
+
+
+class TailMean(RiskMeasure):
+    laws = frozenset({"convex", "homogeneous"})
+
+    def value(self, losses, probabilities):
+        return RiskMeasure.create("avar(0.9)").value(losses, probabilities)
+
+
+class WrongLevel(TailMean):
+    def scenario_weights(self, losses, probabilities):
+        return RiskMeasure.create("avar(0.8)").scenario_weights(losses, probabilities)
+
+
+class AtTheValue(TailMean):
+    """These weights give the value, but are not Euler's."""
+
+    def scenario_weights(self, losses, probabilities):
+        position = np.interp(self.value(losses, probabilities), losses, np.arange(len(losses)))
+        return np.maximum(1 - np.abs(np.arange(len(losses)) - position), 0)
+
+
+@pytest.mark.parametrize("measure", [WrongLevel(), AtTheValue()])
+def test_wrong_scenario_weights_name_their_plugin(measure):
+    steps, model = [], Model(risks=["normal(0, 1)"] * 2, center="independence", measure=measure)
+    with pytest.raises(PluginError, match=f"The {measure.name} measure from .* scenario weights"):
+        dmcore.run(model, allocate=True, progress=steps.append)
+    assert not steps
+
+
+def test_a_gap_beyond_the_error_is_reported_and_not_spread(monkeypatch):
+    sampled = allocation.sampled
+
+    def short(*arguments):
+        found = sampled(*arguments)
+        return replace(found, values=found.values - [0.2, 0])
+
+    monkeypatch.setattr(allocation, "sampled", short)
+    model = Model(risks=["normal(0, 1)"] * 2, center="independence", measure="avar(0.95)")
+    result = dmcore.run(model, allocate=True, benchmarks=False)
+    first, second = result.allocation.values()
+    assert result.allocation_gap.value == pytest.approx(0.2, abs=0.01)
+    assert first.value + second.value == pytest.approx(result.value - result.allocation_gap.value)
+    assert second.value == pytest.approx(result.value / 2, abs=0.01)
+    assert first.interval[0] < result.value / 2 < first.interval[1]
+    assert any("less than the total" in note for note in result.notes)
 
 
 def test_the_worst_case_against_plain_sampling():

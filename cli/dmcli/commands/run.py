@@ -19,6 +19,8 @@ def run(
     follow_losses: flags.FollowLosses = False,
     aggregation: flags.Aggregation = None,
     measure: flags.Measure = None,
+    also: flags.Also = None,
+    segments: flags.Segments = None,
     solver: flags.Solver = None,
     sampler: flags.Sampler = None,
     rtol: flags.Rtol = None,
@@ -61,6 +63,8 @@ def run(
         follow_losses=follow_losses,
         aggregation=aggregation,
         measure=measure,
+        also=also,
+        segments=flags.segments_of(segments),
         solver=solver,
         sampler=sampler,
     )

@@ -19,6 +19,9 @@ def parts(result: Result) -> list[tuple[str, str]]:
         "Aggregation": model.get("aggregation"),
         "Centre copula": dependence.get("center"),
         "Regions": dependence.get("distortion"),
+        "Short positions": "regions and candidates follow their losses"
+        if dependence.get("follow_losses")
+        else None,
         "Solver": model.get("solver"),
         "Sampler": model.get("sampler"),
     }
@@ -29,12 +32,12 @@ def risks(result: Result) -> list[tuple[str, str]]:
     """Each risk with its distribution."""
     found = result.model.get("risks")
     tables = map(_table, found if isinstance(found, list) else [])
-    return _listed([(str(risk.get("name", "")), risk.get("marginal")) for risk in tables])
+    return listed([(str(risk.get("name", "")), risk.get("marginal")) for risk in tables])
 
 
 def candidates(result: Result) -> list[tuple[str, str]]:
     """Each candidate with its copula."""
-    return _listed(list(_table(_table(result.model.get("dependence")).get("candidates")).items()))
+    return listed(list(_table(_table(result.model.get("dependence")).get("candidates")).items()))
 
 
 def settings(result: Result) -> list[tuple[str, str]]:
@@ -65,7 +68,8 @@ def _table(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _listed(entries: list[tuple[str, Any]]) -> list[tuple[str, str]]:
+def listed(entries: list[tuple[str, Any]]) -> list[tuple[str, str]]:
+    """Each name with the outline of its component, up to a limit."""
     rest = [(f"and {len(entries) - MOST_LISTED:,} more", "")] if len(entries) > MOST_LISTED else []
     return [(name, _outline(part)) for name, part in entries[:MOST_LISTED]] + rest
 

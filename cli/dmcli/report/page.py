@@ -9,9 +9,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dmcli.report import inputs, pictures, scenarios, tables
-from dmcore import DmriskError, Model, Result
+from dmcore import Centered, DmriskError, Model, Result
 from dmcore.base.text import printable
-from dmcore.results import narrative
+from dmcore.results import listings, narrative
 from dmcore.results.narrative import Amounts
 
 
@@ -20,11 +20,12 @@ def render(result: Result) -> tuple[str, list[str]]:
     amounts = Amounts.near(result.value)
     changed = result.changed_files()
     drawn, missing = _drawn(result, amounts, bool(changed))
-    page = _templates().get_template("page.html")
+    page = templates().get_template("page.html")
     text = page.render(
         result=result,
         amounts=amounts,
         narrative=narrative,
+        listings=listings,
         tables=tables,
         inputs=inputs,
         figures=_key_figures(result, amounts),
@@ -36,7 +37,8 @@ def render(result: Result) -> tuple[str, list[str]]:
 
 
 @cache
-def _templates() -> Environment:
+def templates() -> Environment:
+    """The templates of every page."""
     return Environment(
         loader=PackageLoader("dmcli.report"),
         autoescape=True,
@@ -48,7 +50,7 @@ def _templates() -> Environment:
 
 def _drawn(result: Result, amounts: Amounts, changed: bool) -> tuple[dict[str, Any], list[str]]:
     """The parts that need the model itself, and why any of them is missing."""
-    drawn: dict[str, Any] = {"curves": None, "copula": None, "meaning": "", "level": None}
+    drawn: dict[str, Any] = {"curves": None, "copula": None, "meaning": "", "level": result.quantile_level}
     try:
         model = scenarios.rebuild(result)
     except DmriskError as error:
@@ -72,7 +74,9 @@ def _drawn(result: Result, amounts: Amounts, changed: bool) -> tuple[dict[str, A
 
 def _meaning(model: Model) -> str:
     """The measure in its author's words."""
-    return inspect.cleandoc(type(model.measure).__doc__ or "").partition("\n\n")[0].replace("\n", " ")
+    measures = [model.measure, model.measure.of] if isinstance(model.measure, Centered) else [model.measure]
+    texts = (inspect.cleandoc(type(measure).__doc__ or "").partition("\n\n")[0] for measure in measures)
+    return " ".join(texts).replace("\n", " ")
 
 
 def _key_figures(result: Result, amounts: Amounts) -> list[tuple[str, str, str]]:

@@ -8,6 +8,7 @@ import numpy as np
 from dmcli.report import scenarios
 from dmcli.report.axes import Axis, trail
 from dmcore import Array, Model, Result
+from dmcore.results import narrative
 from dmcore.results.narrative import Amounts
 from dmcore.results.summary import BENCHMARKS
 
@@ -47,13 +48,11 @@ def tail_curves(model: Model, result: Result, amounts: Amounts) -> Plot:
     rows = len(totals["own"])
     odds = np.geomspace(2, rows / _ROWS_BEYOND, _CURVE_POINTS)
     beyond = rows / odds
-    curves = {key: _exceeded(losses, beyond) for key, losses in totals.items()}
+    curves = {key: exceeded(losses, beyond) for key, losses in totals.items()}
     # The count beyond a quantile is binomial, which gives a band for any distribution.
     spread = 2 * np.sqrt(beyond * (1 - 1 / odds))
-    band = np.append(
-        _exceeded(totals["own"], beyond + spread), _exceeded(totals["own"], beyond - spread)[::-1]
-    )
-    x, y = _odds_axis(odds[-1]), _loss_axis(np.concatenate([band, *curves.values()]), amounts)
+    band = np.append(exceeded(totals["own"], beyond + spread), exceeded(totals["own"], beyond - spread)[::-1])
+    x, y = _odds_axis(odds[-1]), loss_axis(np.concatenate([band, *curves.values()]), amounts)
     labels = BENCHMARKS | {"own": "worst case" if result.regions else "this model"}
     series = [Series(trail(x, y, np.append(odds, odds[::-1]), band) + "Z", "band")]
     for key in sorted(curves, key=lambda key: key == "own"):
@@ -61,7 +60,7 @@ def tail_curves(model: Model, result: Result, amounts: Amounts) -> Plot:
     level = model.measure.focus
     if x.low <= 1 / (1 - level) <= x.high:
         spot = trail(x, y, np.array([1 / (1 - level)]), np.array([result.quantile])) + "h0"
-        label = f"Its VaR {level * 100:.10g}%: {amounts.words(result.quantile, abs(result.quantile) / 10)}"
+        label = f"Its VaR {level * 100:.10g}%: {narrative.quantile(result)}"
         series.append(Series(spot, "spot", label, _COLOURS[0]))
     title = "Total loss" + (f" in {amounts.unit}s" if amounts.unit else "") + (", log scale" if y.log else "")
     return Plot(x, y, "Chance of a larger loss", title, series, rows)
@@ -111,7 +110,8 @@ def solver_steps(result: Result, amounts: Amounts) -> Plot | None:
     return Plot(x, y, "Step", result.measure + (f" in {amounts.unit}s" if amounts.unit else ""), series)
 
 
-def _exceeded(losses: Array, count: Array) -> Array:
+def exceeded(losses: Array, count: Array) -> Array:
+    """The loss that each count of some sorted losses exceeds."""
     return np.interp(len(losses) - 0.5 - count, np.arange(len(losses)), losses)
 
 
@@ -120,7 +120,8 @@ def _odds_axis(last: float) -> Axis:
     return Axis(2, last, tuple((n, f"1 in {n:,}") for n in steps if n <= last), log=True)
 
 
-def _loss_axis(losses: Array, amounts: Amounts) -> Axis:
+def loss_axis(losses: Array, amounts: Amounts) -> Axis:
+    """An upright axis for losses, logarithmic if they span orders of magnitude."""
     low, high = float(losses.min()), float(losses.max())
     if low > 0 and high > 200 * low:
         return Axis.logarithmic(low / 1.2, high * 1.2, amounts.size)

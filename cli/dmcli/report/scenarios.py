@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dmcore import Array, Comonotone, Copula, DmriskError, Independence, Model, Result
+from dmcore import Array, Comonotone, Copula, DmriskError, Independence, Model, Reflected, Result
 from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.marginal import checked_quantile
+from dmcore.model.positions import short_positions
 from dmcore.numerics import expit, logit
 
 # For one copula: work in the unit of `Copula.cost`, about a second, and numbers held in memory.
@@ -17,8 +18,10 @@ _KNOTS = 512
 
 
 def rebuild(result: Result) -> Model:
-    """The result's model. Pictures need no solver or sampler, so their plugins may be absent."""
-    return Model(**{key: part for key, part in result.model.items() if key not in ("solver", "sampler")})
+    """The result's model, without the parts that no picture needs and whose plugins may be absent."""
+    return Model(
+        **{key: part for key, part in result.model.items() if key not in ("solver", "sampler", "also")}
+    )
 
 
 def totals(model: Model, result: Result) -> dict[str, Array]:
@@ -30,10 +33,12 @@ def totals(model: Model, result: Result) -> dict[str, Array]:
     copulas: dict[str, Copula] = {"own": model.copula(result.weights)}
     if model.dim > 1:
         copulas |= {"independent": Independence(), "comonotone": Comonotone()}
+        if model.dependence.follow_losses:
+            copulas["comonotone"] = Reflected(of=Comonotone(), risks=[k + 1 for k in short_positions(model)])
         if result.regions and model.dependence.center is not None:
             copulas["center"] = model.dependence.center
     rows = _affordable(copulas.values(), model.dim, MOST_ROWS)
-    quantiles, found = _quantiles(model, rows), {}
+    quantiles, found = even_quantiles(model, rows), {}
     for key, copula in copulas.items():
         u = _points(copula, rows, model.dim, np.random.default_rng(result.seed))
         x = np.empty((model.dim, rows))
@@ -57,7 +62,7 @@ def largest_pair(model: Model, result: Result) -> tuple[int, int]:
 
 def levels(model: Model, result: Result, pair: tuple[int, int], most: int) -> tuple[Array, Array]:
     """The quantile levels (rows, 2) of two risks under the result's copula, and the region of each row."""
-    dependence, rng = model.dependence, np.random.default_rng(result.seed)
+    dependence, rng = model.equivalent.dependence, np.random.default_rng(result.seed)
     rows = _affordable([model.copula(result.weights)], model.dim, most)
     cells = [(0, dependence.center, dependence.probabilities[0])] if dependence.center is not None else []
     for region, weights in enumerate(result.weights, start=1):
@@ -84,7 +89,7 @@ def _affordable(copulas: Iterable[Copula], dim: int, most: int) -> int:
     return rows
 
 
-def _quantiles(model: Model, rows: int) -> list[Array]:
+def even_quantiles(model: Model, rows: int) -> list[Array]:
     """Each risk at the midpoints of `rows` equal steps. A quantile can be slow, so most are interpolated."""
     u = (np.arange(rows) + 0.5) / rows
     z = logit(u)

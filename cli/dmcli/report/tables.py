@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dmcli.report.axes import Axis
-from dmcore.results import narrative
+from dmcore.results import listings, narrative
 from dmcore.results.narrative import Amounts
 from dmcore.results.parts import Bracket, Estimate, Region
 from dmcore.results.result import Result
@@ -41,14 +41,14 @@ def scale(result: Result, amounts: Amounts) -> ChartTable:
     rows = []
     for key, label, estimate in narrative.scale(result):
         figures = amounts.estimate(estimate), "" if key == "own" else narrative.change(estimate, result)
-        span = result.interval if key == "own" else _interval(estimate)
+        span = _interval(estimate)
         rows.append(Row(label.capitalize(), estimate.value, span, figures, "own" if key == "own" else ""))
     if result.bounds is not None:
         rows.insert(0, _bound("Least for any copula", result.bounds.best, amounts))
         rows.append(_bound("Most for any copula", result.bounds.worst, amounts))
     ends = [result.benchmarks[key].value for key in ("independent", "comonotone") if key in result.benchmarks]
     band = (min(ends), max(ends)) if ends else None
-    return _table(("Dependence", result.measure, "Difference"), rows, amounts, band=band)
+    return chart_table(("Dependence", result.measure, "Difference"), rows, amounts, band=band)
 
 
 def bounds(result: Result, amounts: Amounts) -> list[tuple[str, str, str]]:
@@ -72,30 +72,36 @@ def candidates(region: Region, amounts: Amounts) -> ChartTable:
         )
     rest = len(ranked) - len(rows)
     remark = f"The result file lists {rest:,} more candidates, all milder." if rest else ""
-    return _table(("Candidate", "Risk falls by", "Weight"), rows, amounts, stem="stem", remark=remark)
+    return chart_table(("Candidate", "Risk falls by", "Weight"), rows, amounts, stem="stem", remark=remark)
 
 
 def allocation(result: Result, amounts: Amounts) -> ChartTable | None:
     """Each risk's contribution beside its stand-alone value, the largest first."""
     if not result.allocation:
         return None
-    ranked = sorted(result.allocation.items(), key=lambda entry: -abs(entry[1].value))
-    rows = []
-    for name, part in ranked[:MOST_ROWS]:
-        share = f"{part.value / result.value:.1%}" if result.value > 0 else ""
+    ranked, rows = list(listings.contributions(result.allocation)), []
+    for depth, name, part in ranked[:MOST_ROWS]:
         alone = part.standalone
-        figures = amounts.estimate(part), share, amounts.rounded(alone.value, alone.stderr)
-        rows.append(Row(name, part.value, _interval(part), figures, other=alone.value))
-    rest = [part.value for _, part in ranked[MOST_ROWS:]]
+        figures = (
+            amounts.estimate(part),
+            listings.share(part, result),
+            amounts.rounded(alone.value, alone.stderr),
+        )
+        label, style = "\N{EM SPACE}" * depth + name, "inner" if depth else ""
+        rows.append(Row(label, part.value, _interval(part), figures, style, other=alone.value))
+    rest = [part.value for depth, _, part in ranked[MOST_ROWS:] if not depth]
     remark = f"The other {len(rest):,} risks contribute {amounts.words(sum(rest))} together." if rest else ""
     headers = ("Risk", "Contribution", "Share", "Alone")
-    return _table(headers, rows, amounts, stem="bar", remark=remark)
+    return chart_table(headers, rows, amounts, stem="bar", remark=remark)
 
 
 def rounds(result: Result, amounts: Amounts) -> ChartTable:
     """The estimate as the sample grew, before the band that the tolerance allows."""
     found = [(r.samples, Estimate(value=r.value, stderr=r.stderr)) for r in result.history]
-    found = [*(e for e in found if e[0] < result.samples), (result.samples, narrative.own(result))]
+    found = [
+        *(e for e in found if e[0] < result.samples),
+        (result.samples, result.estimate.replace(interval=None)),
+    ]
     rows = []
     for samples, estimate in found[-MOST_ROWS:]:
         error = narrative.percent(estimate.stderr / estimate.value) if estimate.value else ""
@@ -103,18 +109,18 @@ def rounds(result: Result, amounts: Amounts) -> ChartTable:
         rows.append(Row(f"{samples:,}", estimate.value, _interval(estimate), figures, "own" if last else ""))
     wanted = Estimate(value=result.value, stderr=abs(result.options.get("rtol", DEFAULT_RTOL) * result.value))
     band = None if "samples" in result.options else _interval(wanted)
-    return _table(("Samples", result.measure, "Relative error"), rows, amounts, band=band)
+    return chart_table(("Samples", result.measure, "Relative error"), rows, amounts, band=band)
 
 
 def _interval(estimate: Estimate) -> tuple[float, float]:
-    return estimate.value - 2 * estimate.stderr, estimate.value + 2 * estimate.stderr
+    return estimate.interval or (estimate.value - 2 * estimate.stderr, estimate.value + 2 * estimate.stderr)
 
 
 def _bound(label: str, bracket: Bracket, amounts: Amounts) -> Row:
     return Row(label, None, (bracket.low, bracket.high), (amounts.bracket(bracket), ""), "bound")
 
 
-def _table(
+def chart_table(
     headers: tuple[str, ...],
     rows: list[Row],
     amounts: Amounts,
@@ -123,6 +129,7 @@ def _table(
     stem: str = "",
     remark: str = "",
 ) -> ChartTable:
+    """The rows on an axis that holds them all."""
     values = [x for row in rows for x in (*row.span, row.value, row.other) if x is not None]
     axis = Axis.linear([*values, *(band or ()), *([0.0] if stem else [])], amounts.size)
     return ChartTable(headers, rows, axis, band, stem, remark)

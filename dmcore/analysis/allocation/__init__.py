@@ -1,0 +1,142 @@
+"""Euler contributions under the worst-case copula, from a pass of their own over its cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dmcore.analysis.allocation.euler import check_weights
+from dmcore.analysis.allocation.sampling import sampled
+from dmcore.analysis.allocation.shares import Shares
+from dmcore.analysis.standalone import singles
+from dmcore.base.arrays import Array
+from dmcore.base.digits import plus_minus
+from dmcore.base.errors import InputError
+from dmcore.estimation.inference import Inference
+from dmcore.model.model import Model
+from dmcore.results.parts import Estimate, Region
+from dmcore.simulation.context import Context
+from dmcore.simulation.source import REPLICATES
+
+__all__ = ["Allocation", "allocate", "check_allocation", "of_mean"]
+
+_WIDEST_GAP = 4  # standard errors; noise alone leaves a wider gap once in a thousand runs
+_FAR = 1e-12  # the levels between which a part is taken to lie
+_HALF_WIDTH = float(stdtrit(REPLICATES - 1, 0.975))
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """The risks' `shares`, the `least` and `most` that each can be, and their `gap` to the total."""
+
+    shares: Shares
+    least: Array
+    most: Array
+    gap: Estimate
+    notes: list[str]
+
+    def of(self, groups: list[list[int]]) -> list[Estimate]:
+        """The contribution of each group of risks."""
+        found, estimates = self.shares.summed(groups), []
+        for group, value, error in zip(groups, found.values, found.errors, strict=True):
+            ends = np.clip(
+                value + _HALF_WIDTH * error * np.array([-1, 1]),
+                self.least[group].sum(),
+                self.most[group].sum(),
+            )
+            estimates.append(
+                Estimate(value=value, stderr=error, interval=(min(ends[0], value), max(ends[1], value)))
+            )
+        return estimates
+
+
+def check_allocation(model: Model) -> None:
+    """Refuse a model whose risk cannot be split."""
+    if model.sampler is not None and not model.sampler.joint:
+        raise InputError(
+            "needs likelihood ratios that hold for each risk, but the sampler's hold for the loss alone. "
+            "Use exact ratios.",
+            "allocate",
+        )
+    if model.aggregation.parts(model.dim) is None:
+        raise InputError(
+            f"needs a sum of one part for each risk, which {model.aggregation.title()} is not. "
+            "Use sum or excess_of_loss.",
+            "allocate",
+        )
+    if model.measure.offers("scenario_weights"):
+        check_weights(model.measure)
+    elif not model.measure.is_quantile:
+        raise InputError(
+            f"needs the measure's scenario_weights, which {model.measure.title()} lacks. Use another.",
+            "allocate",
+        )
+
+
+def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> Allocation:
+    """Each risk's contribution under the regions' weights.
+
+    The contributions and the worst case are separate estimates. A gap between them that their errors explain
+    is shared out, and counts as error of the parts that take it. A wider one is left open, with a note.
+    """
+    laws = singles(context.model)
+    weights = np.reshape([list(r.weights.values()) for r in regions], worst.evaluation.cells.index.shape)
+    ranges = {law: law.quantile(np.array([_FAR, 0.5, 1 - _FAR])) for law in set(laws)}
+    least, median, most = np.array([ranges[law] for law in laws]).T
+    found = sampled(context, worst, weights, laws)
+    found = replace(found, values=np.clip(found.values, least, most))
+    found = found.widened(1e-12 * np.abs(found.values) + _proportions(most - median) * worst.unsampled)
+    gap = _gap(found, worst)
+    taken = _takers(found, np.abs(found.values - median), worst.stderr)
+    notes = _tie_notes(regions)
+    if abs(gap.value) <= _WIDEST_GAP * gap.stderr:
+        found = replace(found, values=found.values + taken * gap.value)
+    else:
+        taken = np.maximum(taken, _proportions(most - least))
+        notes.append(_gap_note(gap))
+    found, means = found.widened(taken * max(abs(gap.value), worst.stderr)), context.model.part_origins
+    return Allocation(replace(found, values=found.values - means), least - means, most - means, gap, notes)
+
+
+def of_mean(model: Model) -> Allocation:
+    """The contributions to the mean of a sum, which are the means of its parts."""
+    means = np.array(model.part_means)
+    errors = np.abs(means) * [marginal.accuracy for marginal in model.marginals]
+    endless = np.full(model.dim, np.inf)
+    return Allocation(
+        Shares(means, np.zeros((model.dim, 1)), errors), -endless, endless, Estimate(value=0, stderr=0), []
+    )
+
+
+def _gap(found: Shares, worst: Inference) -> Estimate:
+    total = found.summed([list(range(len(found.values)))])
+    return Estimate(value=worst.value - total.values[0], stderr=np.hypot(total.errors[0], worst.stderr))
+
+
+def _takers(found: Shares, sizes: Array, total_error: float) -> Array:
+    """Each part's share of the gap, by least squares: its own variance, and by size that of the total."""
+    unit = max(total_error, found.errors.max()) or 1.0
+    by_size = _proportions(sizes + found.errors)
+    return _proportions((found.errors / unit) ** 2 + by_size * (total_error / unit) ** 2)
+
+
+def _proportions(sizes: Array) -> Array:
+    return sizes / sizes.sum() if sizes.any() else np.full(len(sizes), 1 / len(sizes))
+
+
+def _gap_note(gap: Estimate) -> str:
+    amount = f"{plus_minus(abs(gap.value), gap.stderr)} {'less' if gap.value > 0 else 'more'}"
+    return (
+        f"The contributions add up to {amount} than the total, which sampling does not explain. They are "
+        "left as estimated, and their errors allow for the gap. A larger sample may close it."
+    )
+
+
+def _tie_notes(regions: Sequence[Region]) -> list[str]:
+    """A warning if other weights are as bad in total, since they need not split it alike."""
+    if not any(region.tied and region.matters for region in regions):
+        return []
+    return [
+        "The allocation is for the weights in the result. A tied candidate may split the total differently."
+    ]

@@ -1,0 +1,101 @@
+"""The parts of the loss, tallied by bin of the loss. Within a bin all scenarios get one weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmcore.base.arrays import Array
+from dmcore.interfaces.aggregation import Term
+from dmcore.numerics import expit
+from dmcore.simulation.plan import Plan
+from dmcore.simulation.source import PILOT, Draws, blocks
+
+_EDGES, _FEWER_EDGES, _MANY_RISKS = 320, 80, 500  # of each kind; fewer keep memory small with many risks
+_REACH = 16.0  # of the edges on each side, in logits and in the inverse hyperbolic sine of the scaled loss
+_PILOT_SHARE, _MOST_PILOT_ROWS = 4, 2**16  # in replicates of the first pass, and in rows of a cell
+_ROUNDING = 1e-12  # of the parts' size: sums that differ by less are one atom
+
+
+@dataclass(frozen=True, eq=False)
+class PartsTally:
+    """`thresholds`, (controls, dim), are those of each part's control variates."""
+
+    parts: Sequence[Term]
+    edges: Array
+    thresholds: Array
+
+    def __call__(self, draws: Draws) -> tuple[Array, Array]:
+        """The mass and each part's sum, (replicates, 1 + dim, bins), and the sums of the controls."""
+        parts = _parts(self.parts, draws)
+        count, bins = draws.replicates, len(self.edges) + 1
+        index = (
+            np.searchsorted(self.edges, parts.sum(axis=0)) + np.repeat(np.arange(count), draws.size) * bins
+        )
+        columns = (draws.weighted(np.ones(len(index))), *draws.weighted(parts))
+        binned: Array = np.stack(
+            [np.bincount(index, c, count * bins).reshape(count, bins) for c in columns], axis=1, dtype=float
+        )
+        excesses = np.zeros((count, *self.thresholds.shape))
+        for control, thresholds in enumerate(self.thresholds):
+            excesses[:, control] = draws.sums(np.maximum(parts - thresholds[:, None], 0))
+        return binned, excesses
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """The edges between the bins, and which bins hold one atom of the loss and nothing else."""
+
+    edges: Array
+    atoms: Array
+
+    @classmethod
+    def place(cls, plan: Plan, shares: Array, parts: Sequence[Term], center: float, scale: float) -> "Bins":
+        """Bins that are narrow both in probability and in loss, from a pilot sample.
+
+        Bins by loss alone would blur the small risks beside a large lumpy one, whose steps set the scale.
+        Bins by probability alone would end where the pilot does.
+        """
+        losses, masses, size = _pilot(plan, shares, parts)
+        count = _EDGES if len(parts) <= _MANY_RISKS else _FEWER_EDGES
+        focus, steps = plan.source.model.measure.focus, np.linspace(-1, 1, count)
+        levels = np.append(expit(_REACH * steps), focus + min(focus, 1 - focus) * steps * np.abs(steps))
+        quantiles = np.interp(1 - levels, (np.cumsum(masses[::-1]) - masses[::-1] / 2), losses[::-1])
+        rounding = _ROUNDING * (size + np.abs(quantiles))
+        low, high = quantiles - rounding, quantiles + rounding
+        repeated = np.searchsorted(losses, high, side="right") - np.searchsorted(losses, low) > 1
+        # An even count keeps the centre, which is often an atom, off the edges.
+        edges = np.unique([*low, *high[repeated], *(center + scale * np.sinh(_REACH * steps))])
+        atoms = np.zeros(len(edges) + 1, dtype=bool)
+        atoms[np.searchsorted(edges, quantiles[repeated])] = True
+        return cls(edges, atoms)
+
+
+def _parts(parts: Sequence[Term], draws: Draws) -> Array:
+    return np.array([part(column) for part, column in zip(parts, draws.risks.T, strict=True)])
+
+
+def _pilot(plan: Plan, shares: Array, parts: Sequence[Term]) -> tuple[Array, Array, float]:
+    """Ascending losses of the mixture, their masses, and the usual size of the parts together."""
+    losses, masses, size = [], [], 0.0
+    for number in np.flatnonzero(plan.sizes):
+        cell, rows = plan.layout.cells[number], min(_PILOT_SHARE * int(plan.sizes[number]), _MOST_PILOT_ROWS)
+        for block in blocks(PILOT, 0, rows, plan.source.block_rows(cell.copula)):
+            for draws in plan.source.draw(cell.copula, [cell.region], block):
+                values = _parts(parts, draws)
+                losses.append(values.sum(axis=0))
+                masses.append(draws.weighted(np.full(len(draws.risks), shares[number] / rows)))
+                size = max(size, float(np.median(np.abs(values[:, :256]).sum(axis=0))))
+    order = np.argsort(all_losses := np.concatenate(losses))
+    return all_losses[order], np.concatenate(masses)[order], size
+
+
+def probabilities(masses: Array) -> Array:
+    """The masses of ascending bins, made to add up to 1, as likelihood ratios do only on average.
+
+    The middle of the distribution takes up the difference, since its rows carry the large ratios.
+    """
+    levels = (np.cumsum(masses) - masses / 2) / masses.sum()
+    middle = masses * (levels * (1 - levels)) ** 2
+    moved = np.maximum(masses + (1 - masses.sum()) * middle / middle.sum(), 1e-3 * masses)
+    return moved / moved.sum()

@@ -1,0 +1,47 @@
+"""Each risk measured on its own, and what the total saves against their sum."""
+
+from functools import cache
+from math import hypot
+
+import numpy as np
+
+from dmcore.analysis.benchmarks import comonotone_value
+from dmcore.interfaces.comonotone import ComonotoneSum
+from dmcore.model.model import Model
+from dmcore.model.positions import short_positions
+from dmcore.results.parts import Diversification, Estimate
+
+
+def singles(model: Model) -> list[ComonotoneSum]:
+    """The law of each risk's part of a loss that is a sum of parts."""
+    return ComonotoneSum.of_parts(model.marginals, model.aggregation.parts(model.dim) or ()).singles()
+
+
+def standalone(model: Model) -> list[Estimate]:
+    """The measure of each risk's part of the loss, by formula or quadrature."""
+    solved = model.equivalent
+    alone = list(map(cache(lambda law: comonotone_value(solved.measure, law)), singles(model)))
+    return [each.less(origin) for each, origin in zip(alone, solved.part_origins, strict=True)]
+
+
+def diversification(model: Model, total: Estimate) -> Diversification:
+    """The sum of the stand-alone values, what `total` saves of it, and the square-root rule's answer."""
+    alone = standalone(model)
+    values, error = np.array([each.value for each in alone]), sum(each.stderr for each in alone)
+    rule = _square_root_rule(model, values)
+    return Diversification(
+        standalone_sum=Estimate(value=values.sum(), stderr=error),
+        benefit=Estimate(value=values.sum() - total.value, stderr=hypot(error, total.stderr)),
+        square_root=None if rule is None else Estimate(value=rule, stderr=error),
+    )
+
+
+def _square_root_rule(model: Model, values: np.ndarray) -> float | None:
+    """sqrt(s' P s) for the centre's correlation matrix P. A short position turns its correlations round."""
+    matrix = getattr(model.dependence.center, "matrix", None)
+    if not callable(matrix):
+        return None
+    unit = float(np.abs(values).max()) or 1.0
+    signed = values / unit
+    signed[short_positions(model)] *= -1
+    return unit * float(np.sqrt(max(signed @ matrix(model.dim) @ signed, 0)))

@@ -1,0 +1,40 @@
+"""The fields of a result that split it: among the risks, and among segments."""
+
+from typing import Any
+
+from dmcore.analysis.allocation import Allocation
+from dmcore.analysis.further import subtotals
+from dmcore.analysis.standalone import standalone
+from dmcore.model.model import Model
+from dmcore.model.segments import members
+from dmcore.results.parts import Contribution, Segment
+from dmcore.simulation.context import Context
+
+
+def by_risk(model: Model, split: Allocation) -> dict[str, Any]:
+    """Each risk's contribution beside its stand-alone value."""
+    parts = zip(model.risks, split.of([[risk] for risk in range(model.dim)]), standalone(model), strict=True)
+    return {
+        "allocation": {
+            risk.name: Contribution(**part.as_keywords(), standalone=own) for risk, part, own in parts
+        },
+        "allocation_gap": split.gap,
+        "notes": split.notes,
+    }
+
+
+def by_segment(context: Context, split: Allocation | None) -> dict[str, Any]:
+    """Each segment's own worst case, and its contribution if the risks have theirs."""
+    model, groups = context.model, members(context.model)
+    if not groups:
+        return {}
+    if model.aggregation.parts(model.dim) is None:
+        reason = f"{model.aggregation.title()} is not a sum of one part for each risk"
+        return {"notes": [f"The segments have no subtotals, as {reason}."]}
+    alone, notes = subtotals(context, groups)
+    parts = split.of(list(groups.values())) if split else [None] * len(groups)
+    segments = {
+        name: Segment(risks=[model.risks[k].name for k in risks], standalone=alone[name], contribution=part)
+        for (name, risks), part in zip(groups.items(), parts, strict=True)
+    }
+    return {"segments": segments, "notes": notes}
