@@ -96,8 +96,6 @@ def test_following_the_losses_equals_the_long_book_of_the_same_losses():
 def test_the_flag_is_saved_with_the_model(tmp_path):
     Model(**HEDGE).save(tmp_path / "hedge.toml")
     plain = dmrisk("run", tmp_path / "hedge.toml")
-    turned = dmrisk(
-        "run", tmp_path / "hedge.toml", "--follow-losses", "--save", tmp_path / "m.toml"
-    )
+    turned = dmrisk("run", tmp_path / "hedge.toml", "--follow-losses", "--save", tmp_path / "m.toml")
     assert "--follow-losses" in plain.err and turned.code == 0 and "below" not in turned.err
     assert Model.load(tmp_path / "m.toml") == Model(**HEDGE, follow_losses=True)

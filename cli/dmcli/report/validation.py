@@ -6,7 +6,7 @@ import numpy as np
 
 from dmcli.report import inputs
 from dmcli.report.axes import Axis, trail
-from dmcli.report.page import _templates
+from dmcli.report.page import templates
 from dmcli.report.pictures import Plot, Series
 from dmcli.report.tables import ChartTable, Row
 from dmcore.base.files import writing
@@ -23,7 +23,7 @@ def write_validation(found: Validation, path: Path, *, overwrite: bool = False) 
     """Write the verdict, the tests and their pictures as one page."""
     amounts = Amounts.near(found.backtest.var)
     page = (
-        _templates()
+        templates()
         .get_template("validation.html")
         .render(
             found=found,
