@@ -40,6 +40,7 @@ from dmcore.workflows.sweep import Sweep, sweep
 
 if TYPE_CHECKING:
     from dmcore.calibration import Calibration, fit
+    from dmcore.calibration.validation import Validation, validate
 else:
     _ON_FIRST_USE = {
         "Assessment": "dmcore.calibration.assessment",
@@ -99,6 +100,7 @@ __all__ = [
     "StrengthPath",
     "Sweep",
     "TailFit",
+    "Validation",
     "fit",
     "hookimpl",
     "read_text",
@@ -106,4 +108,5 @@ __all__ = [
     "sample",
     "suggest",
     "sweep",
+    "validate",
 ]

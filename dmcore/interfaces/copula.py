@@ -1,29 +1,32 @@
 """The dependence between risks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
+from dmcore.base.record import Record
+from dmcore.interfaces.association import Association, fixed_sample
+from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
+from dmcore.interfaces.judgement import Judgement, stated_in
 from dmcore.interfaces.strength import StrengthPath
 from dmcore.numerics import open_unit
-from dmcore.numerics.dependence import kendall_matrix, share_below, sobol_points, within_frechet_bounds
+from dmcore.numerics.dependence import kendall_matrix, share_below, within_frechet_bounds
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
 
 MIN_FIT_ROWS = 5
-_FALLBACK_SIZE = 2**16
 
 
 class Copula(Component):
     """A copula in as many dimensions as there are risks. Give `sample`, or better `from_uniforms`.
 
-    Points are the rows of an (n, dim) array.
+    Points are the rows of an (n, dim) array. Every family takes `kendall`, `spearman`, `upper_tail` or
+    `lower_tail` in place of a parameter, which is then found from the family's own formulas.
     """
 
     kind: ClassVar[str] = "copula"
@@ -32,6 +35,55 @@ class Copula(Component):
     _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "logpdf")
     fit_methods: ClassVar[tuple[str, ...]] = ()
     """The methods that `fit` knows. The first is the default."""
+
+    matrix_parameter: ClassVar[str] = ""
+    """The field that holds a number in [-1, 1] for each pair of risks, if any. It then takes a file too."""
+
+    def __init__(self, /, **fields: Any) -> None:
+        # A copy brings the risks to which its original was matched.
+        context = fields.pop("_context", ())
+        if not (stated := stated_in(type(self), fields)):
+            super().__init__(**fields)
+            return
+        judgement = Judgement(type(self), stated, *context)
+        try:
+            super().__init__(**judgement.parameters(fields))
+        except InputError as error:
+            raise judgement.explained(error) from None
+        measures = {key: value for key, value in stated.items() if key not in type(self).model_fields}
+        self.__dict__.update(measures, _judgement=judgement)
+
+    def as_keywords(self) -> dict[str, Any]:
+        """The parameters as they were given, so a measure or a file stands in the place of what it fixed."""
+        keywords = super().as_keywords()
+        if (judgement := judgement_of(self)) is None:
+            return keywords
+        stated = {own: (key, judgement.stated[key]) for key, own in judgement.stands_for.items()}
+        return dict(stated.get(key, (key, value)) for key, value in keywords.items())
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some parameters changed.
+
+        Args:
+            **changes: The parameters to change. One that a measure stood for takes that measure's place.
+        """
+        if (judgement := judgement_of(self)) is None:
+            return super().replace(**changes)
+        kept = {k: v for k, v in self.as_keywords().items() if judgement.stands_for.get(k) not in changes}
+        return type(self)(**{"_context": (judgement.names,), **kept, **changes})
+
+    def notes(self) -> list[str]:
+        return list(judgement.notes) if (judgement := judgement_of(self)) else []
+
+    def __eq__(self, other: object) -> bool:
+        """One file gives different copulas for different risks, so the parameters must agree as well."""
+        return super().__eq__(other) and (
+            judgement_of(self) is None
+            or all(getattr(self, key) == getattr(other, key) for key in type(self).model_fields)
+        )
+
+    def __hash__(self) -> int:
+        return super().__hash__()
 
     @classmethod
     def find_family(cls, name: str) -> Any:
@@ -93,7 +145,7 @@ class Copula(Component):
         Args:
             u: Points of the unit cube, with a row for each point and a column for each risk.
         """
-        return within_frechet_bounds(share_below(_fixed_sample(self, u.shape[1]), u), u)
+        return within_frechet_bounds(share_below(fixed_sample(self, u.shape[1]), u), u)
 
     def logpdf(self, u: Array) -> Array:
         """The log density of each row. Optional.
@@ -109,7 +161,7 @@ class Copula(Component):
         Args:
             dim: The number of risks.
         """
-        return kendall_matrix(_fixed_sample(self, dim))
+        return kendall_matrix(fixed_sample(self, dim))
 
     def tail_dependence(self, dim: int) -> tuple[Array, Array]:
         """The matrices of lower and upper tail dependence coefficients. Optional.
@@ -119,7 +171,18 @@ class Copula(Component):
         """
         raise NotImplementedError(f"{self.title()} gives no tail dependence coefficients")
 
-    def turned(self, risks: Sequence[int], dim: int) -> "Copula | None":
+    def pair_association(self, measure: Association, entries: Array) -> Array:
+        """Each pair's measure, were these the entries of `matrix_parameter`. Optional.
+
+        With it a family takes a matrix of Kendall's tau, say. The measure must rise with the entry.
+
+        Args:
+            measure: "kendall", "spearman", "upper_tail" or "lower_tail".
+            entries: A square matrix that need not be positive definite, or one number for all pairs.
+        """
+        raise NotImplementedError(f"{self.title()} has no parameter for each pair")
+
+    def simple_reflection(self, risks: Sequence[int], dim: int) -> "Copula | None":
         """The law of U with 1 - U_k for these risks, if a simpler copula than `reflected` has it. Optional.
 
         Args:
@@ -171,6 +234,51 @@ class Copula(Component):
         return _pseudo_observations(u), chosen
 
 
+def judgement_of(copula: Copula) -> Judgement | None:
+    """What was stated in place of the copula's parameters, if anything."""
+    return vars(copula).get("_judgement")
+
+
+def for_risks(part: Any, names: Sequence[str]) -> Any:
+    """A copula, or a record of copulas, with each matrix from a file in the order of these risks."""
+    if isinstance(part, Copula) and (judgement := judgement_of(part)):
+        from_file = any(isinstance(value, DataFile) for value in judgement.stated.values())
+        if from_file and judgement.names != tuple(names):
+            part = part.replace(_context=(tuple(names),))
+    if isinstance(part, Record):
+        inner = _matched(part.as_keywords(), names)
+        return part.replace(**inner) if inner else part
+    if isinstance(part, Mapping):
+        return {**part, **inner} if (inner := _matched(part, names)) else part
+    if isinstance(part, tuple) and part and isinstance(part[0], Copula):
+        inner = _matched(dict(enumerate(part)), names)
+        return tuple(inner.get(k, item) for k, item in enumerate(part)) if inner else part
+    return part
+
+
+def _matched(parts: Mapping[Any, Any], names: Sequence[str]) -> dict[Any, Any]:
+    """Those of the parts that change when they are matched to the risks."""
+    changed = {}
+    for key, part in parts.items():
+        try:
+            if (matched := for_risks(part, names)) is not part:
+                changed[key] = matched
+        except InputError as error:
+            raise error.inside(key) from None
+    return changed
+
+
+def check_as_stated(copula: Copula, dim: int) -> None:
+    """The copula's `check`. If a measure was stated, a refusal gives its range for this many risks."""
+    try:
+        copula.check(dim)
+    except InputError as error:
+        if (judgement := judgement_of(copula)) is None:
+            raise
+        copula.replace(_context=(judgement.names, dim))
+        raise judgement.explained(error) from None
+
+
 def declared_paths(u: Array) -> list[StrengthPath]:
     """The paths of all installed families for these pseudo-observations, each under a label of its own."""
     paths: dict[str, StrengthPath] = {}
@@ -206,16 +314,6 @@ def _pseudo_observations(rows: Any) -> Array:
             "dependence. Use more rows, or leave the risk out."
         )
     return u
-
-
-@lru_cache(maxsize=4)
-def _fixed_sample(copula: Copula, dim: int) -> Array:
-    if not copula.offers("from_uniforms"):
-        return copula.sample(_FALLBACK_SIZE, dim, np.random.default_rng(0))
-    copula.check(dim)
-    # A quarter as many Sobol points are as accurate, which matters where they are slow or take much memory.
-    size = _FALLBACK_SIZE // (4 if dim * copula.cost(dim) > 100 else 1)
-    return copula.from_uniforms(sobol_points(size, copula.uniforms(dim)), dim)
 
 
 def checked_points(copula: Copula, points: Any, size: int, dim: int) -> Array:

@@ -1,43 +1,22 @@
-"""What the copulas with a correlation matrix share."""
+"""What the Gaussian and t copulas share."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from dmcore import Array, Copula, InputError
-from dmcore.numerics import Indices, logit, pair_matrix, sobol_points, within_frechet_bounds
-from dmplugins.copulas.correlation import (
-    ROUNDING,
-    checked_entries,
-    defect,
-    nearest,
-    normalised,
-    principal_factor,
-    repair_note,
-)
+from dmcore import Array
+from dmcore.numerics import Indices, logit, sobol_points, within_frechet_bounds
+from dmplugins.copulas.correlated import Correlated
+from dmplugins.copulas.correlation import principal_factor
 from dmplugins.copulas.orthant import joint_probability, pair_probability
-
-Repair = Annotated[
-    bool,
-    Field(description="Use the nearest valid matrix in place of one that is not, and report the change."),
-]
 
 _CDF_POINTS = 2**13
 
 
-class Elliptical(Copula):
+class Elliptical(Correlated):
     """A copula built on correlated normal scores, each divided by a random scale that one uniform drives."""
-
-    correlation: float | tuple[tuple[float, ...], ...] = Field(
-        description="A correlation matrix, or one number for all pairs."
-    )
-    if TYPE_CHECKING:
-        # Each family declares it last, so that its own parameters keep their places in a SPEC.
-        repair: bool = False
 
     @abstractmethod
     def limits(self, u: Array, risks: Indices, z: Array) -> Array:
@@ -47,45 +26,17 @@ class Elliptical(Copula):
     def scale_rule(self) -> tuple[Array, Array]:
         """The nodes z and the weights of a quadrature over the scale."""
 
-    @model_validator(mode="after")
-    def _valid(self) -> Self:
-        if isinstance(self.correlation, float):
-            if abs(self.correlation) > 1:
-                raise InputError(f"is {self.correlation:g}, but it must lie between -1 and 1.", "correlation")
-            return self
-        if (error := defect(checked_entries(self.correlation))) and not self.repair:
-            raise error
-        if error:
-            _ = self._matrix  # a repair that is refused must be refused here
-        return self
+    @abstractmethod
+    def pair_spearman(self, rho: Array) -> Array:
+        """Spearman's rho of pairs with these correlations."""
 
-    def as_keywords(self) -> dict[str, Any]:
-        """Files and summaries mention `repair` only where it is set."""
-        return {key: value for key, value in super().as_keywords().items() if key != "repair" or value}
+    @abstractmethod
+    def pair_tail(self, rho: Array) -> Array:
+        """Their coefficient of tail dependence, which is the same in both tails."""
 
-    def notes(self) -> list[str]:
-        """The size of the repair, if there was one."""
-        if not self.repair or isinstance(self.correlation, float):
-            return []
-        given = np.array(self.correlation)
-        subject = f"The correlation matrix of {self.title()}"
-        return [repair_note(subject, given, self._matrix)] if defect(given) else []
-
-    def check(self, dim: int) -> None:
-        if isinstance(self.correlation, float):
-            if 1 + (dim - 1) * self.correlation < -ROUNDING:
-                bound = f"{dim} risks cannot all have a correlation below {-1 / (dim - 1):.4g}"
-                raise InputError(f"is {self.correlation:g}, but {bound}.", "correlation")
-        elif (size := len(self.correlation)) != dim:
-            way_out = f"Give a {dim} by {dim} matrix, or one number for all pairs."
-            raise InputError(f"is {size} by {size}, but there are {dim} risks. {way_out}", "correlation")
-
-    def offers(self, method: str) -> bool:
-        if method != "logpdf":
-            return super().offers(method)
-        if isinstance(self.correlation, float):
-            return abs(self.correlation) < 1 - ROUNDING
-        return _regular(self._matrix)
+    def pair_tau(self, rho: Array) -> Array:
+        """Their Kendall's tau."""
+        return np.arcsin(rho) / (np.pi / 2)
 
     def cdf(self, u: Array) -> Array:
         """Exact for two risks; for more, by fixed Sobol points, to about 1e-4."""
@@ -107,48 +58,16 @@ class Elliptical(Copula):
         return within_frechet_bounds(found, u)
 
     def tau(self, dim: int) -> Array:
-        return np.arcsin(self.matrix(dim)) / (np.pi / 2)
+        return self.pair_tau(self.matrix(dim))
 
-    def turned(self, risks: Sequence[int], dim: int) -> Self:
+    def tail_dependence(self, dim: int) -> tuple[Array, Array]:
+        both = self.pair_tail(self.matrix(dim))
+        return both, both.copy()
+
+    def pair_association(self, measure: str, entries: Array) -> Array:
+        formulas = {"kendall": self.pair_tau, "spearman": self.pair_spearman}
+        return formulas.get(measure, self.pair_tail)(entries)
+
+    def simple_reflection(self, risks: Sequence[int], dim: int) -> Self:
         signs = np.where(np.isin(np.arange(1, dim + 1), risks), -1, 1)
         return self.replace(correlation=self.matrix(dim) * np.outer(signs, signs))
-
-    def regular_matrix(self, dim: int) -> Array:
-        """The correlation matrix, for a density."""
-        if not _regular(matrix := self.matrix(dim)):
-            raise NotImplementedError(f"{self.title()} has no density, as its matrix is singular")
-        return matrix
-
-    def matrix(self, dim: int) -> Array:
-        """The correlation matrix in use."""
-        self.check(dim)
-        return (
-            pair_matrix(self.correlation, dim) if isinstance(self.correlation, float) else self._matrix.copy()
-        )
-
-    def scores(self, z: Array) -> Array:
-        """Correlate the scores (dim, n), which it overwrites. The first drives the largest component."""
-        if not isinstance(self.correlation, float):
-            return self._factor @ z
-        # A reflection that turns the first axis into the diagonal gives the components in linear time.
-        dim, rho = len(z), self.correlation
-        rest, root = np.sqrt(1 - rho), np.sqrt(dim)
-        common = z[0] * np.sqrt(max(1 + (dim - 1) * rho, 0) / dim)
-        others = z[1:].sum(axis=0) * (rest / root)
-        z *= rest
-        z += common - others / (root - 1) if dim > 1 else 0
-        z[0] = common + others
-        return z
-
-    @cached_property
-    def _matrix(self) -> Array:
-        given = np.array(self.correlation)
-        return nearest(given) if self.repair and defect(given) else normalised(given)
-
-    @cached_property
-    def _factor(self) -> Array:
-        return principal_factor(self._matrix)
-
-
-def _regular(matrix: Array) -> bool:
-    return bool(np.linalg.eigvalsh(matrix)[0] > 1e-14 * len(matrix))

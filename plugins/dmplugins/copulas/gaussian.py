@@ -7,8 +7,9 @@ from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Default, StrengthPath
 from dmcore.numerics import Indices, open_unit
+from dmplugins.copulas.correlated import Repair
 from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
-from dmplugins.copulas.elliptical import Elliptical, Repair
+from dmplugins.copulas.elliptical import Elliptical
 from dmplugins.copulas.paths import MatrixPath
 from dmplugins.copulas.tables import off_the_faces
 
@@ -44,9 +45,11 @@ class Gaussian(Elliptical):
         lower, z = np.linalg.cholesky(self.regular_matrix(u.shape[1])), ndtri(off_the_faces(u)).T
         return (z**2 - np.linalg.solve(lower, z) ** 2).sum(axis=0) / 2 - np.log(np.diag(lower)).sum()
 
-    def tail_dependence(self, dim: int) -> tuple[Array, Array]:
-        identical = (self.matrix(dim) == 1).astype(float)
-        return identical, identical.copy()
+    def pair_spearman(self, rho: Array) -> Array:
+        return np.arcsin(rho / 2) / (np.pi / 6)
+
+    def pair_tail(self, rho: Array) -> Array:
+        return np.where(rho == 1, 1.0, 0.0)
 
     @classmethod
     def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:

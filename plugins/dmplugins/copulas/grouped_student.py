@@ -1,20 +1,20 @@
 """The grouped t copula."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence, Sized
-from itertools import combinations
+from collections.abc import Callable, Sequence, Sized
+from itertools import combinations_with_replacement
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import gammaln, ndtr
 
 from dmcore import Array, Default, InputError
 from dmcore.numerics import Indices
-from dmplugins.copulas.elliptical import Repair
-from dmplugins.copulas.student import DegreesOfFreedom, StudentBase, logit_rule
+from dmplugins.copulas.correlated import Repair
+from dmplugins.copulas.student import DegreesOfFreedom, StudentBase
+from dmplugins.copulas.student_association import student_spearman, student_tail, student_tau
 from dmplugins.copulas.student_fit import fit_student
-from dmplugins.copulas.tables import log_scale
+from dmplugins.copulas.tables import logit_rule
 
 Group = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Field(min_length=1)]
 
@@ -65,24 +65,14 @@ class GroupedStudent(StudentBase):
     def scale_rule(self) -> tuple[Array, Array]:
         return logit_rule(min(*self.df, 1) / 4, 32)
 
-    def tau(self, dim: int) -> Array:
-        """Given both values of W, the differences of two points are normal with a smaller correlation."""
-        tau, rho = super().tau(dim), self.matrix(dim)
-        for dfs, block in self._unequal():
-            z, weights = logit_rule(max(min(*dfs, 1) / 8, 0.03), 12)
-            logs = [log_scale(df, z) for df in dfs]
-            first, second = (np.arctan(np.exp(s[:, None] - s)) for s in logs)
-            shrink, (distinct, position) = np.cos(first - second), np.unique(rho[block], return_inverse=True)
-            means = np.array([weights @ np.arcsin(r * shrink) @ weights for r in distinct])
-            tau[block] = tau.T[block] = means[position].reshape(rho[block].shape) / (np.pi / 2)
-        return tau
+    def pair_tau(self, rho: Array) -> Array:
+        return self._by_groups(student_tau, rho)
 
-    def tail_dependence(self, dim: int) -> tuple[Array, Array]:
-        both, rho = super().tail_dependence(dim)[0], self.matrix(dim)
-        for (first, second), block in self._unequal():
-            halves = _tail_half(rho[block], first, second) + _tail_half(rho[block], second, first)
-            both[block] = both.T[block] = np.minimum(halves, 1)
-        return both, both.copy()
+    def pair_spearman(self, rho: Array) -> Array:
+        return self._by_groups(student_spearman, rho)
+
+    def pair_tail(self, rho: Array) -> Array:
+        return self._by_groups(student_tail, rho)
 
     @classmethod
     def fit(
@@ -105,21 +95,14 @@ class GroupedStudent(StudentBase):
         matrix, df = fit_student(u, method, [[risk - 1 for risk in group] for group in layout.groups])
         return layout.replace(correlation=matrix, df=df)
 
-    def _unequal(self) -> Iterator[tuple[tuple[float, float], tuple[Indices, ...]]]:
-        """The df of each two groups that differ in it, and their block of a matrix."""
-        for (df, group), (other_df, other) in combinations(zip(self.df, self.groups, strict=True), 2):
-            if df != other_df:
-                yield (df, other_df), np.ix_(np.array(group) - 1, np.array(other) - 1)
-
-
-def _tail_half(rho: Array, own: float, other: float) -> Array:
-    """The part of E min_k(Z_k+^df_k / E Z_k+^df_k) in which the risk of df `own` attains the minimum.
-
-    That mean is the tail coefficient. Weighted by its own term, Z^2 is chi-squared with own + 1 degrees.
-    """
-    z, weights = logit_rule(0.02, 24)
-    log_z = log_scale(own + 1, z) + np.log(own + 1) / 2
-    own_moment, other_moment = (df / 2 * np.log(2) + gammaln((df + 1) / 2) for df in (own, other))
-    limit = np.exp(np.minimum((own * log_z - own_moment + other_moment) / other, 100))
-    spread = np.sqrt(np.maximum(1 - rho**2, 1e-30))
-    return ndtr((rho[..., None] * np.exp(log_z) - limit) / spread[..., None]) @ weights
+    def _by_groups(self, measure: Callable[[Array, float, float], Array], rho: Array) -> Array:
+        """A measure that depends on a pair's correlation and its two df, for all pairs."""
+        dim = sum(map(len, self.groups))
+        self.check(len(rho) if rho.ndim else dim)
+        rho, found = np.broadcast_to(rho, (dim, dim)), np.empty((dim, dim))
+        for (df, group), (other_df, other) in combinations_with_replacement(
+            zip(self.df, self.groups, strict=True), 2
+        ):
+            block = np.ix_(np.array(group) - 1, np.array(other) - 1)
+            found[block] = found.T[block] = measure(rho[block], df, other_df)
+        return found

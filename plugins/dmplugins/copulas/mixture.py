@@ -67,7 +67,7 @@ class Mixture(Copula):
     def tail_dependence(self, dim: int) -> tuple[Array, Array]:
         return self._mix.tail_dependence(dim)
 
-    def turned(self, risks: Sequence[int], dim: int) -> Self:
+    def simple_reflection(self, risks: Sequence[int], dim: int) -> Self:
         return self.replace(of=[Reflected(of=part, risks=tuple(risks)) for part in self.of])
 
     @cached_property

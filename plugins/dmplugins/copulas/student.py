@@ -6,16 +6,18 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtri, stdtr
+from scipy.special import ndtri
 
 from dmcore import Array, Default, StrengthPath
 from dmcore.numerics import Indices, Table, expit, logit, open_unit
+from dmplugins.copulas.correlated import Repair
 from dmplugins.copulas.correlation import from_scores
-from dmplugins.copulas.elliptical import Elliptical, Repair
+from dmplugins.copulas.elliptical import Elliptical
 from dmplugins.copulas.paths import MatrixPath
+from dmplugins.copulas.student_association import student_spearman, student_tail
 from dmplugins.copulas.student_density import StudentPoints, log_quantile
 from dmplugins.copulas.student_fit import LEAST_DF, fit_student, likeliest_df
-from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces, student_cdf
+from dmplugins.copulas.tables import log_gamma_quantile, logit_rule, off_the_faces, student_cdf
 
 DegreesOfFreedom = Annotated[float, Field(ge=LEAST_DF, le=1e15)]
 
@@ -53,13 +55,6 @@ class StudentBase(Elliptical):
         matrix, df = self.regular_matrix(u.shape[1]), self.df_of(np.arange(u.shape[1]))
         return StudentPoints(*_quantiles(u, df), df).evaluate(matrix)[0]
 
-    def tail_dependence(self, dim: int) -> tuple[Array, Array]:
-        """For pairs that share their degrees of freedom."""
-        rho, df = self.matrix(dim), self.df_of(np.arange(dim)) + 1
-        with np.errstate(divide="ignore"):
-            both = 2 * stdtr(df, -np.sqrt(df * (1 - rho) / (1 + rho)))
-        return both, both.copy()
-
 
 class Student(StudentBase):
     """The t distribution's copula, with both tails dependent.
@@ -87,6 +82,12 @@ class Student(StudentBase):
     def scale_rule(self) -> tuple[Array, Array]:
         return logit_rule(min(self.df, 1) / 4, 32)
 
+    def pair_spearman(self, rho: Array) -> Array:
+        return student_spearman(rho, self.df, self.df)
+
+    def pair_tail(self, rho: Array) -> Array:
+        return student_tail(rho, self.df, self.df)
+
     @classmethod
     def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
         """By ML; or by ML for df alone, with a fixed-point matrix (approximate_ml) or that of tau."""
@@ -100,13 +101,6 @@ class Student(StudentBase):
         matrix = from_scores(u)
         degrees = {"student_3": 3.0, "student_fitted": float(f"{likeliest_df(u, matrix):.3g}")}
         return [MatrixPath.through(matrix, label, cls, df) for label, df in degrees.items()]
-
-
-def logit_rule(step: float, reach: float) -> tuple[Array, Array]:
-    """The trapezoid rule for a mean over a uniform: the logits of its nodes, and their weights."""
-    z = step * np.arange(-round(reach / step), round(reach / step) + 1)
-    weights = expit(z) * expit(-z)
-    return z, weights / weights.sum()
 
 
 def _log_scale(df: float, w: Array) -> Array:

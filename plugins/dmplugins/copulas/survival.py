@@ -1,18 +1,21 @@
 """Survival copulas."""
 
-from itertools import product
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Copula, InputError
-from dmcore.numerics import open_unit, within_frechet_bounds
-from dmplugins.copulas.elliptical import Elliptical
-from dmplugins.copulas.mixture import Mixture
+from dmcore import Array, Copula, InputError, Reflected
+from dmcore.numerics import open_unit
 
-# The exact cdf has 2^dim terms.
-EXACT_CDF_RISKS = 12
+# What each measure of this copula is for the one inside it.
+_INSIDE = {
+    "kendall": "kendall",
+    "spearman": "spearman",
+    "upper_tail": "lower_tail",
+    "lower_tail": "upper_tail",
+}
 
 
 class Survival(Copula):
@@ -26,6 +29,15 @@ class Survival(Copula):
 
     of: Copula = Field(description="The copula to turn round.")
 
+    def __init__(self, /, **fields: Any) -> None:
+        """A measure that is stated for this copula goes to the family inside it."""
+        if "of" in fields and (stated := {_INSIDE[k]: fields.pop(k) for k in list(fields) if k in _INSIDE}):
+            try:
+                fields["of"] = Copula.create(fields["of"], **stated)
+            except InputError as error:
+                raise error.inside("of") from None
+        super().__init__(**fields)
+
     def check(self, dim: int) -> None:
         try:
             self.of.check(dim)
@@ -33,7 +45,8 @@ class Survival(Copula):
             raise error.inside("of") from None
 
     def offers(self, method: str) -> bool:
-        return super().offers(method) if method in ("fit", "notes") else self.of.offers(method)
+        inherited = ("sample", "uniforms", "from_uniforms", "cost", "cdf", "logpdf", "tau", "tail_dependence")
+        return self.of.offers(method) if method in inherited else super().offers(method)
 
     def cost(self, dim: int) -> float:
         return self.of.cost(dim)
@@ -48,17 +61,10 @@ class Survival(Copula):
         return _turned(self.of.from_uniforms(w, dim))
 
     def cdf(self, u: Array) -> Array:
-        match self.of:
-            case (Elliptical() as same) | Survival(of=same):
-                return same.cdf(u)
-            case Mixture(of=parts):
-                return self.of.replace(of=[Survival(of=part) for part in parts]).cdf(u)
-        if u.shape[1] > EXACT_CDF_RISKS or not self.of.offers("cdf"):
-            return super().cdf(u)
-        total = np.zeros(len(u))
-        for chosen in product((False, True), repeat=u.shape[1]):
-            total += (-1) ** sum(chosen) * self.of.cdf(np.where(chosen, 1 - u, 1.0))
-        return within_frechet_bounds(total, u)
+        return Reflected(of=self.of, risks=tuple(range(1, u.shape[1] + 1))).cdf(u)
+
+    def simple_reflection(self, risks: Sequence[int], dim: int) -> Copula:
+        return Reflected(of=self.of, risks=tuple(risk for risk in range(1, dim + 1) if risk not in risks))
 
     def logpdf(self, u: Array) -> Array:
         return self.of.logpdf(open_unit(1 - u))

@@ -19,6 +19,13 @@ def softplus(z: Array) -> Array:
     return np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
 
 
+def logit_rule(step: float, reach: float) -> tuple[Array, Array]:
+    """The trapezoid rule for a mean over a uniform: the logits of its nodes, and their weights."""
+    z = step * np.arange(-round(reach / step), round(reach / step) + 1)
+    weights = expit(z) * expit(-z)
+    return z, weights / weights.sum()
+
+
 def log_gamma_quantile(shape: float, u: Array) -> Array:
     """The logarithm of a gamma quantile, which for a small shape is far below the smallest float."""
     return _gamma_table(shape)(logit(u)) / min(shape, 1)
