@@ -1,6 +1,6 @@
 """Risk measures."""
 
-from dmcore import Component, Mean, hookimpl
+from dmcore import Centered, Component, Mean, hookimpl
 from dmplugins.measures.avar import Avar
 from dmplugins.measures.entropic import Entropic
 from dmplugins.measures.expectile import Expectile
@@ -12,6 +12,7 @@ from dmplugins.measures.var import Var
 def dmcore_components() -> list[type[Component]]:
     return [
         Avar,
+        Centered,
         Entropic,
         Expectile,
         Mean,
