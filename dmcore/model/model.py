@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dmcore.base import limits
 from dmcore.base.arrays import Array
@@ -25,6 +25,7 @@ from dmcore.interfaces import (
     RiskMeasure,
     Solver,
 )
+from dmcore.interfaces.copula import check_as_stated, for_risks
 from dmcore.interfaces.core_copulas import DistortedMix
 from dmcore.interfaces.core_measures import Centered
 from dmcore.model.dependence import Dependence
@@ -97,6 +98,13 @@ class Model(Record):
             return [_as_risk(item, f"X{number}") for number, item in enumerate(risks, start=1)]
         return risks
 
+    @field_validator("dependence")
+    @classmethod
+    def _matched(cls, dependence: Dependence, info: ValidationInfo) -> Dependence:
+        """A matrix from a file is put in the order of the risks."""
+        risks = info.data.get("risks")
+        return for_risks(dependence, [risk.name for risk in risks]) if risks else dependence
+
     @field_validator("also", "warnings", mode="before")
     @classmethod
     def _as_list(cls, entries: Any) -> Any:
@@ -115,7 +123,9 @@ class Model(Record):
         }
         for path, part in parts.items():
             if part is not None:
-                _check(path, part.check, self.dim)
+                _check(
+                    path, partial(check_as_stated, part) if isinstance(part, Copula) else part.check, self.dim
+                )
         check_finite(self)
         names = [risk.name for risk in self.risks]
         for component in _components(self):
