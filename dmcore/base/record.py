@@ -2,16 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from dmcore.base import limits
 from dmcore.base.errors import InputError, ListExpectedError, brief, suggest
 
 _depth: ContextVar[int] = ContextVar("depth", default=0)
+
+# pydantic looks for its own plugins once, with its first validator, and fails there if any installed package
+# has a malformed entry_points.txt. The registry reports that package.
+with suppress(TypeError, ValueError, OSError, AssertionError):
+    TypeAdapter(int)
 
 _BOUNDS = {
     "greater_than": ("gt", ">"),

@@ -60,6 +60,8 @@ def _value(node: ast.expr | None) -> Any:
             return value
         case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=ast.Constant(value=int() | float() as number)):
             return -number if isinstance(node.op, ast.USub) else number
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Name(id="inf")):
+            return "-inf"
         case ast.Name(id=word):
             return _WORDS.get(word, word)
         case ast.List(elts=items) | ast.Tuple(elts=items):

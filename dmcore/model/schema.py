@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 from dmcore.base.record import Record
 from dmcore.interfaces import KINDS
 from dmcore.model.model import Model
+from dmcore.model.risk_table import RiskTable
 from dmcore.plugins.registry import registry
 
 
@@ -16,6 +17,7 @@ def model_schema() -> dict[str, Any]:
     families = {interface: registry().families(kind) for kind, interface in KINDS.items()}
     classes: list[type[Record]] = [
         Model,
+        RiskTable,
         *families,
         *(family for members in families.values() for family in members),
     ]
@@ -28,11 +30,17 @@ def model_schema() -> dict[str, Any]:
     for interface, members in families.items():
         for family in members:
             entry = definitions[key(family)]
-            entry["properties"] = {"type": {"const": family.name}, **entry.get("properties", {})}
+            entry["properties"] = {
+                "type": {"const": registry().address(family)},
+                **entry.get("properties", {}),
+            }
             entry["required"] = ["type", *entry.get("required", [])]
         spec = {"type": "string", "description": "A SPEC, such as gumbel(theta=1.7)."}
         options = [references[family, "validation"] for family in members]
         definitions[key(interface)] = {"title": interface.kind, "anyOf": [*options, spec]}
     definitions["Risk"]["required"] = ["marginal"]
     root = definitions.pop(key(Model))
+    risks, table = root["properties"]["risks"], references[RiskTable, "validation"]
+    listed = {**risks, "items": {"anyOf": [risks["items"], table]}}
+    root["properties"]["risks"] = {"anyOf": [listed, table, {"type": "string", "format": "path"}]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}

@@ -88,7 +88,7 @@ class Component(Record):
             source = cls._call(source)
         if not isinstance(source, Call):
             return cls._adopted(source)
-        family: Any = registry().find(cls.kind, source.name)
+        family: Any = registry().find(cls.kind, source.name, [*source.keywords, *parameters])
         return family(**{**_by_name(source, family), **parameters})
 
     @classmethod

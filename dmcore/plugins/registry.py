@@ -6,9 +6,8 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
-from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint
 from threading import RLock
 from traceback import walk_stack
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import pluggy
 
 from dmcore.base.errors import InputError, PluginError, brief, suggest
+from dmcore.plugins.distributions import Fault, Origin, installed, origin_of
 
 if TYPE_CHECKING:
     from dmcore.plugins.component import Component
@@ -27,7 +27,7 @@ hookimpl = pluggy.HookimplMarker(GROUP)
 _hookspec = pluggy.HookspecMarker(GROUP)
 
 _HOOKS = ("dmcore_components", "dmcore_parameters")
-_LOCAL = "local_"
+_LOCAL, _BUNDLED = "local_", f"{HOST}_"
 _defined: dict[tuple[str, str], type["Component"]] = {}
 _interfaces: list[type["Component"]] = []
 
@@ -49,24 +49,14 @@ class _Hooks:
         """
 
 
-@dataclass(frozen=True)
-class Origin:
-    """The distribution that a component came from."""
-
-    distribution: str
-    version: str
-
-    def __str__(self) -> str:
-        return f"{self.distribution} {self.version}".strip()
-
-
 class Registry:
     """The installed components by kind and name, and the plugins that failed to load."""
 
-    def __init__(self, points: Iterable[EntryPoint] = ()) -> None:
-        self.broken: list[tuple[Origin, str, str]] = []
+    def __init__(self, points: Iterable[EntryPoint] = (), broken: Iterable[Fault] = ()) -> None:
+        self.broken = list(broken)
+        self._reserved: dict[str, str] = {}
         # The bundled plugins come first, so that others can build on them while they load.
-        self._waiting = sorted(points, key=lambda point: _origin(point).distribution != HOST)
+        self._waiting = sorted(points, key=lambda point: origin_of(point).distribution != HOST)
         self._packages = {GROUP, *(_package(point.value) for point in self._waiting)}
         self._origins: dict[type[Component], Origin] = {}
         self._loading, self._lock = False, RLock()
@@ -88,11 +78,13 @@ class Registry:
                 self._loading = False
 
     def _load(self, point: EntryPoint) -> None:
-        origin = _origin(point)
+        origin = origin_of(point)
         try:
             # What a plugin prints must not end up in the output of --json.
             with redirect_stdout(sys.stderr):
                 self.add(point.load(), origin, f"{origin.distribution}:{point.name}")
+            if origin.distribution == HOST:
+                self._reserved |= getattr(sys.modules[_package(point.value)], "RESERVED_NAMES", {})
         except (Exception, SystemExit) as error:
             self.broken.append((origin, point.value, _reason(error)))
 
@@ -129,13 +121,13 @@ class Registry:
 
     def names(self, kind: str) -> list[str]:
         """The names in use for one kind."""
-        return sorted({family.name for family in self.families(kind)})
+        return sorted({self._installed_name(family) for family in self.families(kind)})
 
     def clashes(self, kind: str) -> dict[str, str]:
         """For each name that several classes claim, a sentence that names their distributions."""
         claims = defaultdict(list)
         for family in self.families(kind):
-            claims[family.name].append(str(self.origin(family)))
+            claims[self._installed_name(family)].append(str(self.origin(family)))
         return {
             name: f"The {kind} '{name}' is claimed by {' and '.join(rivals)}. Uninstall one of them."
             for name, rivals in claims.items()
@@ -150,17 +142,23 @@ class Registry:
         """Whether a class is dmrisk's own."""
         return self.origin(family).distribution == HOST or _package(family.__module__) == GROUP
 
-    def find(self, kind: str, name: str) -> type["Component"]:
+    def find(self, kind: str, name: str, keywords: Iterable[str] = ()) -> type["Component"]:
         """The one class with this name. Letter case, hyphens and spaces do not count.
 
-        Where no plugin has the name, the latest class of that name that this process defined will do.
+        Where no plugin has the name, the latest class of that name that this process defined will do. That
+        also comes before a bundled class that yields its name, if it has the `keywords` as fields.
         """
-        key = canonical(name)
-        found = [family for family in self.families(kind) if family.name == key]
+        key, families = canonical(name), self.families(kind)
+        found = [family for family in families if family.name == key == self._installed_name(family)]
         if len(found) > 1:
             raise InputError(self.clashes(kind)[key])
-        local = (_defined.get((kind, each)) for each in (key, key.removeprefix(_LOCAL)))
-        found += [family for family in local if family is not None and self._is_local(family)]
+        defined = (_defined.get((kind, each)) for each in (key, key.removeprefix(_LOCAL)))
+        local = [family for family in defined if family is not None and self._is_local(family)]
+        if found and local and self._yields(found[0]) and local[0].model_fields.keys() >= set(keywords):
+            return local[0]
+        found += local + [
+            family for family in families if _BUNDLED + family.name == key and self.bundled(family)
+        ]
         if not found:
             hint = "".join(f" The plugin {origin} is broken: {why}" for origin, _, why in self.broken)
             meant = next((family.name for family in self.families(kind) if key in family.also_called), name)
@@ -169,8 +167,22 @@ class Registry:
 
     def address(self, family: type["Component"]) -> str:
         """The name under which `find` gives this class back, and never an installed namesake."""
-        taken = self._is_local(family) and family.name in self.names(family.kind)
-        return _LOCAL + family.name if taken else family.name
+        if self._is_local(family):
+            return _LOCAL + family.name if family.name in self.names(family.kind) else family.name
+        namesake = _defined.get((family.kind, family.name))
+        if namesake is not None and self._is_local(namesake) and self._yields(family):
+            return _BUNDLED + family.name
+        return self._installed_name(family)
+
+    def _installed_name(self, family: type["Component"]) -> str:
+        """A class's own name, unless it is bundled and a plugin had that name before."""
+        rivals = (
+            f for f in self._origins if f.name == family.name and f.kind == family.kind and f is not family
+        )
+        return _BUNDLED + family.name if self._yields(family) and any(rivals) else family.name
+
+    def _yields(self, family: type["Component"]) -> bool:
+        return self.bundled(family) and family.name not in self._reserved.get(family.kind, "").split()
 
     def _is_local(self, family: type["Component"]) -> bool:
         """A plugin's package offers only what its hook returns."""
@@ -196,10 +208,6 @@ def canonical(name: str) -> str:
 
 def _package(module: str) -> str:
     return re.split(r"[.:]", module)[0].strip()
-
-
-def _origin(point: EntryPoint) -> Origin:
-    return Origin(point.dist.name, point.dist.version) if point.dist else Origin(point.name, "")
 
 
 def _half_imported(point: EntryPoint) -> bool:
@@ -255,7 +263,7 @@ def _checked_families(answers: list[Any]) -> list[type["Component"]]:
 
 @cache
 def _registry() -> Registry:
-    return Registry(entry_points(group=GROUP))
+    return Registry(*installed(GROUP))
 
 
 def registry() -> Registry:
