@@ -94,6 +94,13 @@ class DataFile(Storable):
         return self._content.sha256
 
     @property
+    def dialect(self) -> "Dialect":
+        """What the reference says about how to read the file."""
+        from dmcore.data import Dialect
+
+        return self._dialect or Dialect()
+
+    @property
     def pinned(self) -> bool:
         """Whether the reference was given a checksum, which a saved model then keeps."""
         return self._pinned

@@ -32,9 +32,12 @@ class Parameter:
             if all(re.fullmatch(r"[0-9]{1,9}", word) for word in positions) and (
                 matches := _matches(known, name)
             ):
+                # A family has fields for each of its forms, and only those of one form are set.
+                matches = [match for match in matches if match.present is not None] or matches
                 if len(matches) > 1:
                     raise InputError(f"{brief(path)} is ambiguous. Choose from: {_offer(matches)}.")
                 return matches[0]._entry([int(word) for word in positions])
+        known.sort(key=lambda parameter: parameter.present is None)
         nearest = max(known, key=lambda parameter: _likeness(parameter, path), default=None)
         guess = f"Did you mean '{nearest.path}'?" if nearest and _likeness(nearest, path) >= 0.6 else ""
         choices = f"Choose from: {_offer(sorted(known, key=lambda p: p.keys[0] != 'measure'))}."

@@ -45,17 +45,20 @@ class RiskTable(Record):
         return "a table of risks"
 
     def risks(self) -> list[dict[str, Any]]:
-        """The name and the marginal of each row."""
+        """The name, marginal and segment of each row."""
         hint = "--marginal FAMILY" if at_command_line() else "`marginal`"
         with self.file.table() as table, starting_from(self.file.path.parent):
             if len(table) > limits.RISKS:
                 raise table.error(f"There are {len(table):,} risks, but the limit is {limits.RISKS:,}.")
             rows = _Rows(self, table, hint)
             names, marginals = rows.names(), [rows.marginal(i) for i in range(len(table))]
+            segments = table.text(rows.segment_column) if rows.segment_column else [""] * len(table)
             notes = (*table.warnings, *rows.unused())
-        for i, (name, marginal) in enumerate(zip(names, marginals, strict=True)):
-            vars(marginal)[_ROW] = Row(self, name, i, len(names), notes)
-        return [{"name": name, "marginal": marginal} for name, marginal in zip(names, marginals, strict=True)]
+        risks = []
+        for i, (name, marginal, segment) in enumerate(zip(names, marginals, segments, strict=True)):
+            vars(marginal)[_ROW] = Row(self, name, segment or None, i, len(names), notes)
+            risks.append({"name": name, "marginal": marginal, "segment": segment or None})
+        return risks
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Row:
 
     table: RiskTable
     name: str
+    segment: str | None
     position: int
     rows: int
     notes: tuple[str, ...]
@@ -112,7 +116,8 @@ def collapsed(risks: Sequence[Any]) -> Any:
 
 def _is_whole(first: Row, risks: Sequence[Any]) -> bool:
     return len(risks) == first.rows and all(
-        (row := row_of(risk.marginal)) and (row.table, row.position, row.name) == (first.table, i, risk.name)
+        (row := row_of(risk.marginal))
+        and (row.table, row.position, row.name, row.segment) == (first.table, i, risk.name, risk.segment)
         for i, risk in enumerate(risks)
     )
 
@@ -144,6 +149,7 @@ class _Rows:
         self._source, self._table, self._hint = source, table, hint
         self._spec_column = table.find(*_MARGINAL_HEADINGS)
         self._specs = table.text(self._spec_column) if self._spec_column else [""] * len(table)
+        self.segment_column = table.find("segment")
         self._cells: dict[str, list[Any]] = {}
         self._renamed = {key: self._heading(column) for key, column in (source.columns or {}).items()}
         self._name_column = self._find_names()
@@ -192,7 +198,7 @@ class _Rows:
         ]
 
     def _left_over(self) -> list[str]:
-        used = {*self._cells, self._name_column, self._spec_column}
+        used = {*self._cells, self._name_column, self._spec_column, self.segment_column}
         return [name for name in self._table.names if name not in used]
 
     def _heading(self, column: str | int) -> str:
@@ -204,10 +210,13 @@ class _Rows:
     def _find_names(self) -> str:
         if self._source.names is not None:
             return self._heading(self._source.names)
-        texts = (name for name in self._table.names if name not in (*self._table.numeric, self._spec_column))
+        taken = (*self._table.numeric, self._spec_column, self.segment_column)
+        texts = (name for name in self._table.names if name not in taken)
         # A column of numbers that is called "line" counts the rows, if another has text.
         named = self._table.find(*_NAME_HEADINGS)
-        found = named if named and named not in self._table.numeric else next(texts, named)
+        found = (
+            named if named and named not in self._table.numeric else next(texts, named or self.segment_column)
+        )
         if found is None:
             raise self._table.error(
                 "No column holds the names of the risks. Add one with the heading `name`."

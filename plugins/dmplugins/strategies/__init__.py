@@ -8,6 +8,7 @@ from dmcore import Component, hookimpl
 
 @hookimpl
 def dmcore_parameters(family: type[Component], dim: int, draw: Callable[[Any], Any]) -> dict[str, Any] | None:
-    from dmplugins.strategies.families import RECIPES
+    from dmplugins.strategies import families, marginals
 
-    return RECIPES[family](draw, dim) if family in RECIPES else None
+    recipes = families.RECIPES | marginals.RECIPES
+    return recipes[family](draw, dim) if family in recipes else None
