@@ -6,9 +6,14 @@ from math import hypot
 import numpy as np
 
 from dmcore.analysis.benchmarks import comonotone_value
+from dmcore.base.arrays import Array
+from dmcore.interfaces import Copula
 from dmcore.interfaces.comonotone import ComonotoneSum
+from dmcore.interfaces.copula import judgement_of
+from dmcore.interfaces.judgement import stated_matrix
 from dmcore.model.model import Model
 from dmcore.model.positions import short_positions
+from dmcore.numerics import pair_matrix
 from dmcore.results.parts import Diversification, Estimate
 
 
@@ -36,12 +41,21 @@ def diversification(model: Model, total: Estimate) -> Diversification:
     )
 
 
-def _square_root_rule(model: Model, values: np.ndarray) -> float | None:
+def _square_root_rule(model: Model, values: Array) -> float | None:
     """sqrt(s' P s) for the centre's correlation matrix P. A short position turns its correlations round."""
-    matrix = getattr(model.dependence.center, "matrix", None)
-    if not callable(matrix):
+    matrix = _correlations(model.dependence.center, model.dim)
+    if matrix is None:
         return None
     unit = float(np.abs(values).max()) or 1.0
     signed = values / unit
     signed[short_positions(model)] *= -1
-    return unit * float(np.sqrt(max(signed @ matrix(model.dim) @ signed, 0)))
+    return unit * float(np.sqrt(max(signed @ matrix @ signed, 0)))
+
+
+def _correlations(center: Copula | None, dim: int) -> Array | None:
+    """The matrix as the user stated it, since a standard formula would take rank correlations as they are."""
+    stated = None if center is None else stated_matrix(judgement_of(center))
+    if stated is not None:
+        return stated if stated.ndim else pair_matrix(float(stated), dim)
+    matrix = getattr(center, "matrix", None)
+    return matrix(dim) if callable(matrix) else None

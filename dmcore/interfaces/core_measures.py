@@ -80,14 +80,14 @@ class Centered(RiskMeasure):
     def _not_yet_centered(cls, of: RiskMeasure) -> RiskMeasure:
         if isinstance(of, Mean):
             raise InputError("is the mean, which would leave 0. Give a measure such as VaR.")
-        if isinstance(of, Centered):
+        if "centered" in of.laws:
             raise InputError("is centred already. Centre it once.")
         return of
 
     @property
     def laws(self) -> frozenset[str]:  # type: ignore[override]
         """The mean is linear both in the loss and in mixtures, so taking it off breaks no declared law."""
-        return self.of.laws
+        return self.of.laws | {"centered"}
 
     @property
     def label(self) -> str:

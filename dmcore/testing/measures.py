@@ -15,7 +15,7 @@ from dmcore.testing.laws import Case, Inapplicable, Suite, require, require_all,
 
 suite = Suite(admit=lambda measure, dim: None, dims=(1,))
 
-_DECLARABLE = ("convex", "homogeneous", "comonotone_additive", "mixture_concave")
+_DECLARABLE = ("convex", "homogeneous", "comonotone_additive", "mixture_concave", "centered")
 _TOLERANCE = 1e-7
 
 Rho = Callable[[Array, Array], float]
@@ -85,6 +85,8 @@ def _(case: Case[RiskMeasure]) -> None:
 
 @suite.law("monotony")
 def _(case: Case[RiskMeasure]) -> None:
+    if "centered" in case.component.laws:
+        raise Inapplicable
     for rho, x, y, p in _trials(case):
         # Making and breaking ties is what shows a wrong treatment of atoms.
         nudge = 1e-3 * case.rng(1).random(len(x))
@@ -109,7 +111,8 @@ def _(case: Case[RiskMeasure]) -> None:
     for rho, x, _, p in _trials(case):
         for cash in (-7.0, 2.5):
             moved = rho(x + cash, p) - rho(x, p)
-            require(_equal(moved, cash), f"Adding {cash} to {_law(x, p)} moves it by {moved:.9g}.")
+            due = 0.0 if "centered" in case.component.laws else cash
+            require(_equal(moved, due), f"Adding {cash} to {_law(x, p)} moves it by {moved:.9g}.")
 
 
 @suite.law("convexity")
