@@ -11,7 +11,6 @@ from dmcli.report.pictures import Plot, Series
 from dmcli.report.tables import ChartTable, Row
 from dmcore.base.files import writing
 from dmcore.calibration.validation import Validation, account
-from dmcore.calibration.validation.backtest import exceeds
 from dmcore.calibration.validation.dependence import HISTORIES
 from dmcore.results.narrative import Amounts
 
@@ -43,7 +42,7 @@ def _timeline(found: Validation, amounts: Amounts) -> Plot:
     totals, var = found.totals, found.backtest.var
     x = Axis.linear([1, len(totals)])
     y = Axis.linear([totals.min(), totals.max(), var], amounts.size, upright=True)
-    above, series = exceeds(totals, var), []
+    above, series = totals > var, []
     for chosen, style, label, colour in (
         (~above, "dots", "At or below VaR", _GREY),
         (above, "dots large", "Exceedance", _ORANGE),

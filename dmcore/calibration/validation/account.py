@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _WIDTH = 108
 _SMALLEST_SHOWN = 1e-4
+# The least p-value of a two-sided test of the dependence, as one of two in one of three parts; and rounding.
+_DEPENDENCE_FLOOR = 2 / (HISTORIES + 1) * 2 * 3 + 1e-12
 
 
 def account(found: "Validation") -> str:
@@ -45,6 +47,8 @@ def reasons(found: "Validation") -> list[str]:
         f"The p-value of the model as a whole is {p_text(found.p_value)}, with the number of tests allowed "
         f"for. At {SIGNIFICANCE:g} or less it is rejected."
     ]
+    if found.rejected and found.p_value == found.parts.get("dependence") <= _DEPENDENCE_FLOOR:
+        said[0] += f" With {HISTORIES} simulated histories it cannot be much smaller."
     if faults := _rejections(found, "marginals"):
         said.append(f"Marginals are rejected: {listed(faults)}.")
     said += _on_dependence(found)

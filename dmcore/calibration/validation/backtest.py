@@ -8,15 +8,13 @@ import numpy as np
 from scipy.special import bdtr, gammaln
 
 from dmcore.base.arrays import Array, Mask
-from dmcore.calibration.validation.evidence import Evidence, share_at_least, two_sided
+from dmcore.calibration.validation.evidence import FILE_DIGITS, Evidence, share_at_least, two_sided
 
 Light = Literal["green", "yellow", "red"]
 
 # The cumulative probabilities at which the zones start (Basel Committee on Banking Supervision 1996).
 _YELLOW, _RED = 0.95, 0.9999
 _HISTORIES = 1999
-# A total that passes VaR by less than this share of it sits on an atom, and differs by rounding.
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -46,9 +44,13 @@ class Backtest:
     traffic_light: Light
 
 
-def exceeds(totals: Array, var: float) -> Mask:
-    """Which totals lie above VaR."""
-    return totals > var + _ROUNDING * abs(var)
+def on_its_atom(var: float, totals: Array, simulated: Array) -> float:
+    """VaR, raised to the last digit of an atom that it sits on, so that rounding makes no exceedance."""
+    slack = FILE_DIGITS * min(abs(var), 100 * np.ptp(simulated) or np.inf)
+    near = simulated[np.abs(simulated - var) <= slack]
+    if len(np.unique(near)) == len(near):
+        return var
+    return float(max(var, near.max(), totals[totals <= var + slack].max(initial=var)))
 
 
 def traffic_light(exceedances: int, rows: int, level: float) -> tuple[float, Light]:
@@ -61,7 +63,7 @@ def traffic_light(exceedances: int, rows: int, level: float) -> tuple[float, Lig
 
 def summary(totals: Array, level: float, var: float, avar: float | None) -> Backtest:
     """The figures of the backtest."""
-    count, rows = int(exceeds(totals, var).sum()), len(totals)
+    count, rows = int((totals > var).sum()), len(totals)
     own = float(np.quantile(totals, level, method="inverted_cdf"))
     historical = own, tail_mean(totals, level, own)
     return Backtest(
@@ -76,7 +78,7 @@ def tail_mean(totals: Array, level: float, var: float) -> float:
 
 def count_test(totals: Array, level: float, var: float, mixtures: Sequence[Array]) -> Evidence:
     """The binomial test. The count must be too high, or too low, for every mixture's simulated totals."""
-    count, rows = int(exceeds(totals, var).sum()), len(totals)
+    count, rows = int((totals > var).sum()), len(totals)
     chances = [_chance(simulated, level, var) for simulated in mixtures]
     too_many = float(bdtr(rows - count, rows, 1 - max(chances)))
     too_few = float(bdtr(count, rows, min(chances)))
@@ -86,7 +88,7 @@ def count_test(totals: Array, level: float, var: float, mixtures: Sequence[Array
 
 def _chance(simulated: Array, level: float, var: float) -> float:
     """Of an exceedance. It is 1 - level, unless an atom or a milder mixture plainly makes it another."""
-    count, due = int(exceeds(simulated, var).sum()), len(simulated) * (1 - level)
+    count, due = int((simulated > var).sum()), len(simulated) * (1 - level)
     return 1 - level if abs(count - due) <= 4 * np.sqrt(due * level) else count / len(simulated)
 
 
@@ -123,7 +125,7 @@ def shortfall_test(
 
 def _excess_sums(simulated: Array, var: float, rows: int, rng: np.random.Generator) -> Array:
     """The total excess over VaR in each of many histories, for which only the exceedances are drawn."""
-    excesses = simulated[exceeds(simulated, var)] - var
+    excesses = simulated[simulated > var] - var
     counts = rng.binomial(rows, len(excesses) / len(simulated), _HISTORIES)
     sums = np.append(0, rng.choice(excesses, counts.sum()).cumsum())
     return np.diff(sums[np.append(0, counts.cumsum())])

@@ -12,8 +12,11 @@ import numpy as np
 from dmcore.base.arrays import Array
 
 SIGNIFICANCE = 0.05
+CRAMER_VON_MISES = "Cramér-von Mises"
 # A summary this many standard deviations from the model's is named as the cause of a poor fit.
 PLAINLY_OFF = 2.5
+# A fit keeps six digits, so an atom may lie this share of its size from the values that it was fitted to.
+FILE_DIGITS = 1e-5
 # Statistics that agree to this share of their size are tied, and differ by rounding alone.
 _ROUNDING = 1e-9
 
@@ -84,7 +87,7 @@ def cramer_von_mises(counts: Array, summaries: Array, rows: int, fault: str) -> 
     shapes = np.maximum(left.mean(axis=0), _ROUNDING * distances.max())
     extremes = np.min([_counts_at_least(x) for x in (distances, plain.max(axis=0), shapes)], axis=0)
     typical = float(np.median(distances[1:]))
-    return Evidence("Cramér-von Mises", share_at_least(-extremes), float(distances[0]), typical, fault)
+    return Evidence(CRAMER_VON_MISES, share_at_least(-extremes), float(distances[0]), typical, fault)
 
 
 def standardized(statistics: Array) -> Array:

@@ -1,13 +1,16 @@
 """The tests of one risk's marginal."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from dmcore.base.arrays import Array
 from dmcore.calibration.validation.evidence import (
+    FILE_DIGITS,
     PLAINLY_OFF,
+    SIGNIFICANCE,
     Evidence,
     cramer_von_mises,
     share_at_least,
@@ -17,16 +20,15 @@ from dmcore.calibration.validation.evidence import (
 from dmcore.interfaces import Marginal
 from dmcore.interfaces.marginal import checked_quantile
 
-_HISTORIES = 1999
+_FIRST_HISTORIES, _FINE_HISTORIES = 499, 1999
 # With this many histories for each risk, the least p-value lies at half of what rejects the model.
 _HISTORIES_A_RISK, _MOST_HISTORIES = 480, 250_000
 _LEVELS = np.concatenate([[0.002, 0.005, 0.01], np.arange(1, 40) / 40, [0.99, 0.995, 0.998]])
 # Chances of a worse loss, 0.7% apart. Simulated tails look their quantiles up at the nearest.
 _LOG_CHANCES = np.linspace(-28, 0, 4001)[:-1]
 _VALUES_AT_ONCE = 2**21
-# A model file keeps six digits, so an atom may lie this far from the values that it was fitted to.
-_DIGITS = 1e-5
-_FEWEST_ROUNDED = 5
+# Fewer different values may share a unit by chance, and a finer unit changes no test.
+_FEWEST_ROUNDED, _MOST_UNITS = 5, 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +53,16 @@ class Margin:
         return np.round(x / self.unit) * self.unit if self.unit else x
 
     def tests(self, tail_rows: int, risks: int, rng: np.random.Generator) -> list[Evidence]:
-        """The whole law and its tail. With many risks, a small p-value is found again more finely."""
-        found = [self._whole(_HISTORIES, rng), self._tail(tail_rows, _HISTORIES, rng)]
-        more = min(_HISTORIES_A_RISK * risks, _MOST_HISTORIES)
-        if more > _HISTORIES and min(test.p_value for test in found) < 10 / _HISTORIES:
-            return [self._whole(more, rng), self._tail(tail_rows, more, rng)]
+        """The whole law and its tail. A small p-value is found again with more histories."""
+        fine = min(max(_FINE_HISTORIES, _HISTORIES_A_RISK * risks), _MOST_HISTORIES)
+        found = []
+        for test in (self._whole, partial(self._tail, tail_rows)):
+            rough = test(_FIRST_HISTORIES, rng)
+            found.append(rough if rough.p_value > SIGNIFICANCE else test(fine, rng))
         return found
 
     def log_likelihood(self) -> float | None:
         """From the density or the atoms. It is None if the law has neither at some value."""
-        if self.law.continuous and not self.law.offers("pdf"):
-            return None
         with np.errstate(all="ignore"):
             total = self.law.log_likelihood(self.values)
         return total if np.isfinite(total) or (total < 0 and self.law.offers("pdf")) else None
@@ -75,7 +76,7 @@ class Margin:
     def _slack(self, x: Array) -> Array:
         """The doubt in an atom's place, kept small beside the spread of the data."""
         size = np.minimum(np.abs(x), 100 * np.ptp(self.values) or np.inf)
-        return np.maximum(_DIGITS * size, np.finfo(float).tiny)
+        return np.maximum(FILE_DIGITS * size, np.finfo(float).tiny)
 
     def _whole(self, histories: int, rng: np.random.Generator) -> Evidence:
         """Count the values between the law's quantiles. Such counts are multinomial, whatever the ties."""
@@ -110,15 +111,16 @@ class Margin:
 
 
 def rounding_unit(law: Marginal, values: Array) -> float:
-    """The power of ten to which the values were rounded, if that has made ties that the law lacks; else 0."""
+    """The unit to which the values were rounded, if that has made ties that the law lacks; else 0."""
     distinct, counts = np.unique(values[values != 0], return_counts=True)
     if len(distinct) < _FEWEST_ROUNDED or counts.max() == 1 or law.span:
         return 0.0
     largest = int(np.log10(np.abs(distinct).max()))
-    for power in range(largest, largest - 8, -1):
-        multiples = distinct / 10.0**power
-        if np.abs(multiples - np.round(multiples)).max() < 1e-6:
-            return float(10.0**power)
+    # The least gap finds halves and the like, and a power of ten the unit of values that lie far apart.
+    for unit in (float(f"{np.diff(distinct).min():.9g}"), *10.0 ** np.arange(largest, largest - 8, -1)):
+        multiples = distinct / unit
+        if np.abs(multiples).max() < _MOST_UNITS and np.abs(multiples - np.round(multiples)).max() < 1e-6:
+            return float(unit)
     return 0.0
 
 

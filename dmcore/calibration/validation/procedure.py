@@ -15,7 +15,7 @@ from dmcore.calibration.joint_tail import FEWEST_TAIL_ROWS, TailTest
 from dmcore.calibration.serial import block_length
 from dmcore.calibration.validation import backtest
 from dmcore.calibration.validation.dependence import HISTORIES, Histories, Trial
-from dmcore.calibration.validation.evidence import SIGNIFICANCE
+from dmcore.calibration.validation.evidence import CRAMER_VON_MISES, SIGNIFICANCE
 from dmcore.calibration.validation.margins import Margin, rounding_unit
 from dmcore.calibration.validation.outcome import Outcome, Validation
 from dmcore.calibration.validation.rows import Rows, picked, prepare, read_risks
@@ -33,6 +33,8 @@ from dmcore.simulation.options import DEFAULT_SEED, Options, Progress, Watcher
 from dmcore.workflows.run import run
 
 _CENTRE, _COPULA, _WORST, _CLOSEST = "centre alone", "copula", "worst case", "closest mixture"
+# Under a true continuous law, the distance is below this share of its median in about 1 of 1,000 data sets.
+_TOO_CLOSE = 0.12
 
 
 class _Settings(Record):
@@ -105,11 +107,13 @@ class _Procedure:
         self.histories = Histories(model, list(self.margins.values()), self.tail, seed)
 
     def validation(self, losses: Losses) -> Validation:
-        worst = self._run(self.model.measure)
+        worst = self._run(solver=self.model.solver)
         mixtures = _mixtures(self.model, worst.weights)
         trials = self._trials(mixtures)
         simulated = [trial.totals for subject, trial in trials.items() if subject != _CENTRE]
-        figures = backtest.summary(self.totals, self.model.measure.focus, worst.quantile, self._avar(worst))
+        var = backtest.on_its_atom(worst.quantile, self.totals, simulated[0])
+        figures = backtest.summary(self.totals, self.model.measure.focus, var, self._avar(worst))
+        marginals = list(self._marginals())
         likelihoods = {
             "marginals": {name: margin.log_likelihood() for name, margin in self.margins.items()},
             "dependence": {subject: trial.log_likelihood for subject, trial in trials.items()},
@@ -117,26 +121,27 @@ class _Procedure:
         return Validation(
             self.model,
             worst,
-            [*self._marginals(), *self._dependence(trials), *self._backtest(figures, simulated)],
+            [*marginals, *self._dependence(trials), *self._backtest(figures, simulated)],
             figures,
             {part: {k: v for k, v in found.items() if v is not None} for part, found in likelihoods.items()},
             {subject: weights.tolist() for subject, weights in mixtures.items()},
             self.totals,
             [*merged(losses.notes), *self.rows.notes, *self._rounding_notes()],
-            [*merged(losses.warnings), *self.model.notes(), *self._warnings(figures)],
+            [*merged(losses.warnings), *self.model.notes(), *_too_close(marginals), *self._warnings(figures)],
             self.seed,
         )
 
-    def _run(self, measure: RiskMeasure) -> Result:
-        return run(self.model.measured_by(measure), seed=self.seed, benchmarks=False, progress=self.progress)
+    def _run(self, **changes: Any) -> Result:
+        """Of the model without its further measures."""
+        return run(self.model.varied(**changes), seed=self.seed, benchmarks=False, progress=self.progress)
 
     def _avar(self, worst: Result) -> float | None:
         avar = RiskMeasure.create(default_spec(RiskMeasure.kind, "measure"), level=self.model.measure.focus)
         try:
-            check_finite(self.model.measured_by(avar))
+            check_finite(self.model.varied(measure=avar))
         except InputError:
             return None
-        return (worst if avar == self.model.measure else self._run(avar)).value
+        return (worst if avar == self.model.measure else self._run(measure=avar)).value
 
     def _trials(self, mixtures: dict[str, Array]) -> dict[str, Trial]:
         """Test each copula. If all are rejected, the closest mixture joins the `mixtures`."""
@@ -171,7 +176,7 @@ class _Procedure:
         level, var, avar = figures.level, figures.var, figures.avar
         found = [backtest.count_test(self.totals, level, var, simulated)]
         if self.rows.in_time_order:
-            found.append(backtest.clustering_test(backtest.exceeds(self.totals, var)))
+            found.append(backtest.clustering_test(self.totals > var))
         if avar is not None:
             found.append(backtest.shortfall_test(self.totals, level, var, avar, simulated, self.rng))
         return [Outcome.of("backtest", "aggregate loss", test, self.parts * len(found)) for test in found]
@@ -203,6 +208,17 @@ class _Procedure:
             pairs := self.model.dim * (self.model.dim - 1) // 2
         ):
             yield f"The Cramér-von Mises test looks at {tested:,} of the {pairs:,} pairs of risks."
+
+
+def _too_close(marginals: list[Outcome]) -> list[str]:
+    """A warning if most marginals lie far nearer to the data than the true ones would."""
+    whole = [test for test in marginals if test.kind == CRAMER_VON_MISES]
+    if 2 * sum(test.observed < _TOO_CLOSE * test.expected for test in whole) <= len(whole):
+        return []
+    return [
+        "The marginals follow these data more closely than chance allows, as if fitted to them. Passing then "
+        "says little about the marginals or the backtest, so test on other data too."
+    ]
 
 
 def _mixtures(model: Model, worst: list[list[float]]) -> dict[str, Array]:
