@@ -6,6 +6,31 @@ from scipy import integrate, optimize, special, stats
 from dmcore import Copula, Model, run
 from support import example
 
+# The inverse Gaussian example (Kim and Weber 2021, section 3.4). tests/dmcore/test_reference.py derives each
+# figure by quadrature, to within PAPER_ERROR.
+PAPER_ERROR = 1e-5
+PAPER_WORST, PAPER_BEST, PAPER_UNIFORM, PAPER_COMONOTONE = 14.762634, 12.856664, 13.808744, 15.497949
+# With equal weights in the lower region, and in the upper one Gumbel, or the candidate that is named.
+PAPER_VAR = 10.996718
+PAPER_UPPER = {
+    "t": 14.696128,
+    "clayton": 13.388623,
+    "gumbel": 14.762499,
+    "frank": 13.264533,
+    "independence": 12.856804,
+}
+# The same risks under one copula (appendix A.2): AV@R by copula and level.
+PAPER_ONE_COPULA = {
+    ("gaussian(0.7)", 0.95): 8.840455,
+    ("student(0.7, 1)", 0.95): 9.074381,
+    ("gumbel(1.7095)", 0.95): 9.078412,
+    ("cuadras_auge(0.8)", 0.95): 9.222705,
+    ("comonotone", 0.95): 9.654806,
+    ("gumbel(1.7095)", 0.99): 14.720558,
+}
+# The cyber example (section 4.2), from a separate FFT and Sobol computation that the tests do not repeat.
+CYBER_WORST, CYBER_ERROR = 6.336099e10, 1e4
+
 
 class OnlySampler(Copula):
     """The Gaussian copula with correlation 0.5, as a plugin with no Sobol map would give it."""
@@ -40,8 +65,8 @@ def _normals(dim, rho, level, **dependence):
 
 
 CASES = {
-    "inverse Gaussian example": lambda: (example("inverse-gaussian"), 14.7628),
-    "cyber example": lambda: (example("cyber"), 6.336099e10),
+    "inverse Gaussian example": lambda: (example("inverse-gaussian"), PAPER_WORST),
+    "cyber example": lambda: (example("cyber"), CYBER_WORST),
     "ten normal risks": lambda: _normals(10, 0.3, 0.99, center="gaussian(0.3)"),
     "16 identical candidates": lambda: _normals(
         3, 0.5, 0.95, distortion="none", candidates=["gaussian(0.5)"] * 16
@@ -58,9 +83,12 @@ CASES = {
 }
 
 
-def coverage(model, truth, seeds, **options):
-    """The share of intervals that hold the truth, and the actual error over the reported one."""
+def misses(model, truth, seeds, **options):
+    """For each seed: the actual error, the reported one, and the interval's ends less the value."""
     results = [run(model, seed=seed, benchmarks=False, **options) for seed in range(seeds)]
-    held = np.mean([result.interval[0] <= truth <= result.interval[1] for result in results])
-    actual, reported = np.array([(result.value - truth, result.stderr) for result in results]).T
-    return held, np.sqrt((actual**2).mean() / (reported**2).mean())
+    return np.array([(truth - r.value, r.stderr, *np.subtract(r.interval, r.value)) for r in results]).T
+
+
+def coverage(actual, reported, low, high):
+    """The share of intervals that hold the truth, and the actual error over the reported one."""
+    return np.mean((low <= actual) & (actual <= high)), np.sqrt((actual**2).mean() / (reported**2).mean())

@@ -17,9 +17,13 @@ def example(name):
     return dmcore.Model.load(example_path(name))
 
 
-def close_to(estimate, truth, slack=0.0):
-    """Within four reported standard errors, plus the uncertainty of the true value."""
-    return abs(estimate.value - truth) <= 4 * estimate.stderr + slack
+def close_to(estimate, truth, slack=0.0, cap=None):
+    """Within four reported standard errors, plus the uncertainty of the true value.
+
+    A vast error would pass any comparison, so it must not exceed `cap`: by default 1% of the true value.
+    """
+    cap = 0.01 * abs(truth) + slack if cap is None else cap
+    return estimate.stderr <= cap and abs(estimate.value - truth) <= 4 * estimate.stderr + slack
 
 
 @dataclass

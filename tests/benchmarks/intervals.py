@@ -2,7 +2,7 @@
 
 from timing import header, row
 
-from known import CASES, coverage
+from known import CASES, coverage, misses
 
 SEEDS = 200
 
@@ -12,5 +12,5 @@ def main():
     for name, build in CASES.items():
         # Sixteen slow samplers would take an hour at the default.
         options = {"rtol": 5e-3} if "own noise" in name else {}
-        held, ratio = coverage(*build(), SEEDS, **options)
+        held, ratio = coverage(*misses(*build(), SEEDS, **options))
         row(name, f"{held:.1%}", f"{ratio:.2f}")

@@ -10,8 +10,8 @@ import dmcore
 from .reference import Truth, truths
 
 MOST_ERRORS = 6
-# The references are trusted to this share of a value at best, so a smaller miss does not count.
-PRECISION = 1e-6
+# Two resolutions can share an error of a few millionths at a kink, so a smaller miss does not count.
+PRECISION = 1e-5
 ROUGH = 1e-4  # a reference with a larger relative error judges only results that are far rougher still
 
 
