@@ -68,8 +68,12 @@ def _on_dependence(found: "Validation") -> list[str]:
         return [f"The model allows a dependence that fits, but the data rule out: {listed(rejected)}."]
     faults = _findings([test for test in list(own.values())[-1] if test.verdict == "rejected"])
     if len(own) == 1:
-        return [f"The dependence is rejected: {faults}."]
-    return [f"Every candidate is rejected within its regions, and so is their closest mixture: {faults}."]
+        said = [f"The dependence is rejected: {faults}."]
+    else:
+        said = [f"Every candidate is rejected within its regions, and so is their closest mixture: {faults}."]
+    if (centre := [test for test in found.tests if not test.counts]) and verdict(centre) == "passed":
+        said.append("The centre alone passes, so the regions add a dependence that the data do not show.")
+    return said
 
 
 def _rejections(found: "Validation", part: Part) -> list[str]:
@@ -143,8 +147,9 @@ def p_text(p_value: float) -> str:
 
 
 def amount(value: float) -> str:
-    """A loss to four significant digits, or in whole units if it has more."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
+    """A loss to four significant digits."""
+    short = f"{value:.4g}"
+    return f"{float(short):,.0f}" if 1e3 <= abs(value) < 1e12 else short
 
 
 def _findings(tests: Sequence["Outcome"]) -> str:

@@ -12,7 +12,7 @@ from dmcore.calibration.validation.evidence import FILE_DIGITS, Evidence, share_
 
 Light = Literal["green", "yellow", "red"]
 
-# The cumulative probabilities at which the zones start (Basel Committee on Banking Supervision 1996).
+# The cumulative probabilities at which the Basel Committee's zones start.
 _YELLOW, _RED = 0.95, 0.9999
 _HISTORIES = 1999
 
@@ -112,7 +112,7 @@ def _log_choose(n: int, k: Array | int) -> Array:
 def shortfall_test(
     totals: Array, level: float, var: float, avar: float, mixtures: Sequence[Array], rng: np.random.Generator
 ) -> Evidence:
-    """Acerbi and Székely's test of AV@R by the `tail_mean` of the data, against simulated histories."""
+    """The test of AV@R: the `tail_mean` of the data, against simulated histories."""
     observed, rows = tail_mean(totals, level, var), len(totals)
     means = [
         np.append(observed, var + _excess_sums(simulated, var, rows, rng) / (rows * (1 - level)))

@@ -17,7 +17,7 @@ class Pairs:
     """Tables that count the rows of each pair of risks by the classes of their ranks.
 
     A class never splits tied values. A simulated history is classed by the same ranks, and so gets the ties
-    of the data (Kojadinovic 2017).
+    of the data.
 
     Args:
         values: The observations, with a column for each risk.

@@ -33,7 +33,7 @@ from dmcore.simulation.options import DEFAULT_SEED, Options, Progress, Watcher
 from dmcore.workflows.run import run
 
 _CENTRE, _COPULA, _WORST, _CLOSEST = "centre alone", "copula", "worst case", "closest mixture"
-# Under a true continuous law, the distance is below this share of its median in about 1 of 1,000 data sets.
+# Under a true continuous law, the distance almost never falls below this share of its median.
 _TOO_CLOSE = 0.12
 
 
