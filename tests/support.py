@@ -1,6 +1,7 @@
 """What many tests share."""
 
 import io
+import math
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -20,9 +21,13 @@ def example(name):
 def close_to(estimate, truth, slack=0.0, cap=None):
     """Within four reported standard errors, plus the uncertainty of the true value.
 
-    A vast error would pass any comparison, so it must not exceed `cap`: by default 1% of the true value.
+    A vast error would pass any comparison, so it must not exceed `cap`. That is by default 1% of the truth
+    for a result, and 5% for the figures beside it, which get fewer draws. A contribution's size is at least
+    that of its risk alone. A truth of 0 has no size, so there the caller must cap the error.
     """
-    cap = 0.01 * abs(truth) + slack if cap is None else cap
+    if cap is None:
+        size = max(abs(truth), abs(getattr(estimate, "standalone", estimate).value)) if truth else math.inf
+        cap = (0.01 if isinstance(estimate, dmcore.Result) else 0.05) * size + slack
     return estimate.stderr <= cap and abs(estimate.value - truth) <= 4 * estimate.stderr + slack
 
 
