@@ -35,6 +35,7 @@ from dmcore.model.model import Model
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import PLUGIN_API, hookimpl
 from dmcore.results.result import Result
+from dmcore.workflows.reorder import Reordered, reorder
 from dmcore.workflows.run import run, sample
 from dmcore.workflows.sweep import Sweep, sweep
 
@@ -92,6 +93,7 @@ __all__ = [
     "Record",
     "Recording",
     "Reflected",
+    "Reordered",
     "Result",
     "RiskMeasure",
     "ShortfallRisk",
@@ -104,6 +106,7 @@ __all__ = [
     "fit",
     "hookimpl",
     "read_text",
+    "reorder",
     "run",
     "sample",
     "suggest",
