@@ -14,6 +14,7 @@ from dmcore.calibration.margins import position
 from dmcore.calibration.ranks import clusters, pseudo_observations, split, tie_widths
 from dmcore.calibration.rounding import rounded_copula
 from dmcore.interfaces import Copula, Distortion
+from dmcore.interfaces.copula import for_risks
 from dmcore.interfaces.defaults import Role, declared
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 
@@ -72,9 +73,7 @@ class DependenceRecipe:
             groups = clusters(everything.u, GROUPS)
         center, regions, notes, warnings = self._regions(values, totals, everything)
         try:
-            outcome = DependenceFit(
-                _fit("center", self.center, center, groups, self.ties), [], notes, warnings
-            )
+            outcome = DependenceFit(self._fit("center", self.center, center, groups), [], notes, warnings)
         except InputError as error:
             raise InputError(str(error)).inside("center") from None
         recipes = self._add_candidates(outcome, regions, groups)
@@ -101,7 +100,7 @@ class DependenceRecipe:
 
     def _add(self, outcome: DependenceFit, name: str, recipe: Recipe, rows: _Rows, groups: Any) -> None:
         try:
-            outcome.candidates.append(_fit(name, recipe, rows, groups, self.ties))
+            outcome.candidates.append(self._fit(name, recipe, rows, groups))
         except InputError as error:
             if self.candidates:
                 raise InputError(f"For {name}: {error}").inside("candidates") from None
@@ -155,16 +154,16 @@ class DependenceRecipe:
             return _Rows(pseudo_observations(values[part]), text)
         return _Rows(everything.u[part], text, tie_widths(everything.u)[part])
 
-
-def _fit(name: str, recipe: Recipe, rows: _Rows, groups: Any, ties: str | None) -> CopulaFit:
-    dim = rows.u.shape[1]
-    if recipe.fixed is not None:
-        recipe.fixed.check(dim)
-        return CopulaFit(name, recipe.fixed, GIVEN, [], given=True)
-    with remarks() as said:
-        copula = recipe.fit(rows.u, groups=groups, ties=ties, widths=rows.widths)
-    copula.check(dim)
-    return CopulaFit(name, rounded_copula(copula, dim), f"{recipe} on {rows.text}", said)
+    def _fit(self, name: str, recipe: Recipe, rows: _Rows, groups: Any) -> CopulaFit:
+        dim = len(self.names)
+        if recipe.fixed is not None:
+            given = for_risks(recipe.fixed, list(self.names))
+            given.check(dim)
+            return CopulaFit(name, given, GIVEN, [], given=True)
+        with remarks() as said:
+            copula = recipe.fit(rows.u, groups=groups, ties=self.ties, widths=rows.widths)
+        copula.check(dim)
+        return CopulaFit(name, rounded_copula(copula, dim), f"{recipe} on {rows.text}", said)
 
 
 def read_candidates(candidates: Any) -> dict[str, Recipe]:

@@ -13,6 +13,8 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from dmcore.base.arrays import Array
 from dmcore.base.errors import DmriskError, FitWarning, InputError, brief, suggest
 from dmcore.base.spec import Call, parse_spec
+from dmcore.interfaces.association import ASSOCIATIONS
+from dmcore.interfaces.recording import Recording
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
 
@@ -57,7 +59,10 @@ class Recipe:
             if _fits(family):
                 parameters = given.keys() & family.model_fields.keys() - _keywords(family).keys()
                 nested = any(isinstance(value, Call) for value in given.values()) and _builds(interface, call)
-                complete = nested or (parameters and required <= given.keys())
+                implied = (
+                    ASSOCIATIONS.keys() - _keywords(family).keys() if interface.kind == "copula" else set()
+                )
+                complete = nested or given.keys() & implied or (parameters and required <= given.keys())
                 if not complete and len(given) == len(call.arguments) + len(call.keywords):
                     return cls(family, _checked(family, given))
             elif required and not given:
@@ -145,7 +150,8 @@ def _checked(family: Any, options: dict[str, Any]) -> dict[str, Any]:
         if key in known:
             checked[key] = _as_annotated(known[key], value, family)
         elif not _is_open(family):
-            way_out = suggest(key, known) if known else "It takes none."
+            general = Recording.model_fields if family.kind == "marginal" else {}
+            way_out = suggest(key, {*known, *general}) if known or general else "It takes none."
             raise InputError(f"{brief(key)} is not an option for fitting {family.title()}. {way_out}")
     return checked
 
