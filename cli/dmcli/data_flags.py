@@ -33,9 +33,20 @@ class DataFlags:
     """What the user has said about the data. Each field is an argument or a flag of the command."""
 
     sources: Annotated[
-        list[str], Argument(metavar="FILE...", help="CSV, TSV or xlsx, or example:NAME.", show_default=False)
+        list[str],
+        Argument(metavar="FILE...", help="CSV, TSV, xlsx, xls or ods, or example:NAME.", show_default=False),
     ]
     columns: Annotated[str | None, described("A,B", "The risks; with --events, date,type,amount.")] = None
+    where: Annotated[
+        list[str] | None, described("COLUMN=VALUE", "Read only the rows with this value. Repeat it.")
+    ] = None
+    missing: Annotated[
+        list[str] | None, described("CODE", "A code for a missing value, such as -99.99. Repeat it.")
+    ] = None
+    returns: Annotated[bool, Option("--returns", help="The data are returns: the lowest is the worst.")] = (
+        False
+    )
+    gains: Annotated[bool, Option("--gains", help="The data are profits: the lowest is the worst.")] = False
     prices: Annotated[
         bool, Option("--prices", help="The data are prices, and a loss is a relative fall.")
     ] = False
@@ -52,6 +63,9 @@ class DataFlags:
     types: Annotated[str | None, described("A,B", "Events: the types that are risks.")] = None
     start: Annotated[str | None, described("DATE", "Events: the first day.")] = None
     end: Annotated[str | None, described("DATE", "Events: the last day.")] = None
+    periods: Annotated[
+        int | None, described("N", "A year loss table: its periods, with those that have no loss.")
+    ] = None
     # The dialect, which few files need, comes last in the help.
     _: KW_ONLY
     encoding: Annotated[str | None, described("NAME", "The files' encoding, such as cp1250.")] = None
@@ -79,7 +93,19 @@ class DataFlags:
         options = self._given(*_SHAPES.get(shape, ()))
         if self.currencies is not None:
             options["currencies"] = _currency_pairs(self.currencies)
-        return readers[shape](paths, columns=self.columns, dialect=dialect, **options)
+        if self.where:
+            options["where"] = _conditions(self.where)
+        options |= self._of_amounts(shape)
+        return readers[shape](paths, columns=self.columns, missing=self.missing, dialect=dialect, **options)
+
+    def _of_amounts(self, shape: str) -> dict[str, Any]:
+        """The flags that every shape of data takes, but for prices."""
+        from dmcore import InputError
+
+        options = given(returns=self.returns or None, gains=self.gains or None, periods=self.periods)
+        if options and shape == "prices":
+            raise InputError(f"{flag_of(next(iter(options)))} does not go with --prices. Keep one.")
+        return options
 
     def _given(self, *keywords: str) -> dict[str, Any]:
         return given(**{keyword: getattr(self, keyword) for keyword in keywords})
@@ -144,6 +170,19 @@ def _data_path(source: str) -> str:
     if key not in paths:
         raise InputError(f"There is no example of data named {key!r}. {suggest(key, paths)}")
     return str(paths[key])
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    """The values that --where allows in each column."""
+    from dmcore.base.errors import InputError, brief
+
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column.strip() and equals):
+            raise InputError(f"Cannot read --where {brief(text)}. Write it like Line=Fire.")
+        conditions.setdefault(column.strip().casefold(), []).append(value)
+    return conditions
 
 
 def _currency_pairs(text: str) -> dict[str, str]:

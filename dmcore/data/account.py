@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self, TypeAlias
 
 from dmcore.base.errors import InputError
 
@@ -26,24 +26,56 @@ class Note(str):
         return note
 
 
+# A kind of sentence, and the column that this one is about.
+Like: TypeAlias = tuple[str, str]
+_Rank: TypeAlias = Literal["note", "warning", "doubt"]
+
+
 @dataclass(frozen=True)
 class Account:
-    """Collects notes and warnings, and makes errors, each under the name of its source."""
+    """Collects notes and warnings, and makes errors, each under the name of its source.
+
+    A sentence is said once. Many that are `like` each other become one, which lists their columns.
+    """
 
     source: str = ""
     unit: str = "row"
-    notes: list[Note] = field(default_factory=list)
-    warnings: list[Note] = field(default_factory=list)
+    _said: dict[tuple[_Rank, str, str], dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._of_rank("note")
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        """The doubts come first."""
+        return self._of_rank("doubt") + self._of_rank("warning")
 
     def about(self, source: str, unit: str) -> Self:
         """The same account, speaking of another source, which has lines or rows."""
         return replace(self, source=source, unit=unit)
 
-    def note(self, sentence: str) -> None:
-        self.notes.append(Note(sentence, self.source))
+    def note(self, sentence: str, like: Like | None = None) -> None:
+        self._say("note", sentence, like)
 
-    def warn(self, sentence: str) -> None:
-        self.warnings.append(Note(sentence, self.source))
+    def warn(self, sentence: str, like: Like | None = None) -> None:
+        self._say("warning", sentence, like)
+
+    def doubt(self, sentence: str, like: Like | None = None) -> None:
+        """A warning that a whole column or table may not be what it is read as."""
+        self._say("doubt", sentence, like)
+
+    def _say(self, rank: _Rank, sentence: str, like: Like | None) -> None:
+        kind, column = like or (sentence, "")
+        self._said.setdefault((rank, self.source, kind), {}).setdefault(column, sentence)
+
+    def _of_rank(self, wanted: _Rank) -> tuple[Note, ...]:
+        return tuple(
+            Note(sentence, source)
+            for (rank, source, _), sentences in self._said.items()
+            if rank == wanted
+            for sentence in _condensed(sentences)
+        )
 
     def error(self, sentence: str) -> InputError:
         return InputError(sentence).within(self.source)
@@ -65,6 +97,14 @@ class Account:
         if found := list(lines):
             sentence = f"Dropped {counted(len(found), 'row')} {reason} ({self.at(*found)}). {way_out}"
             (self.warn if warn else self.note)(sentence.strip())
+
+
+def _condensed(sentences: dict[str, str]) -> list[str]:
+    """Sentences of one kind, by their columns. Of three or more, the first stands for all."""
+    (_, first), *others = sentences.items()
+    if len(others) < 2:
+        return list(sentences.values())
+    return [f"{first} The same goes for {listed(column for column, _ in others)}."]
 
 
 def counted(number: int, noun: str) -> str:

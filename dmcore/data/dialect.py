@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from dmcore.base.errors import InputError, brief
 from dmcore.base.record import Record
-from dmcore.base.spelling import at_command_line, option
+from dmcore.base.spelling import at_command_line, in_model, option
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 # Looking up a codec imports a module of its name, so only listed names get that far.
@@ -70,6 +70,6 @@ class Dialect(Record):
 
 def dialect_option(keyword: str, value: object = None) -> str:
     """A field of `Dialect` as this user would set it: ``--header 1`` or ``dialect=Dialect(header=1)``."""
-    if at_command_line():
+    if at_command_line() or in_model():
         return option(keyword, value)
     return f"dialect=Dialect({keyword}={'...' if value is None else repr(value)})"

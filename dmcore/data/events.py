@@ -1,41 +1,46 @@
 """Losses from a list of events: date, type and amount, summed by period."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from dmcore.base import limits
 from dmcore.base.arrays import Array, Indices, Mask
-from dmcore.base.errors import InputError, brief
 from dmcore.base.spelling import option
-from dmcore.data._datasets.choice import measured
 from dmcore.data._datasets.dataset import Dataset, Names, positions, read_datasets
+from dmcore.data._datasets.labels import is_named
+from dmcore.data._datasets.numbered import (
+    Numbering,
+    Stamps,
+    checked_periods,
+    losses_once,
+    numbering,
+    read_stamps,
+)
 from dmcore.data._datasets.periods import DAY, Period, bound
+from dmcore.data._datasets.roles import MEAN, given_roles, time_of, type_and_amount
+from dmcore.data._datasets.selection import Codes, Selection, Where
+from dmcore.data._datasets.shapes import warn_of_values
 from dmcore.data._dialects.rows import check_size
-from dmcore.data._entries.column import Column
 from dmcore.data._entries.dates import Dates
 from dmcore.data._entries.entry import folded, label
 from dmcore.data.account import Account, counted, listed
 from dmcore.data.dialect import Dialect
-from dmcore.data.losses import Losses, concluded
+from dmcore.data.losses import Losses, concluded, is_negated
 
-_ROLES = ("date", "type", "amount")
-_USUAL_NAMES = {
-    "date": re.compile(r"date|datum"),
-    "type": re.compile(r"(?:.* )?(?:type|typ|category|kategorie|peril|class|kind|cause)(?: .*)?|risk|line"),
-    "amount": re.compile(r"(?:.* )?(?:amount|loss|betrag|severity)(?: .*)?"),
-}
+# In this many periods, events that come by chance and fill most periods would double up in some.
+_TELLING = 10
 
 
 @dataclass(frozen=True)
 class _Events:
-    """The rows of one table that have a date and a type."""
+    """The rows of one table that have a time and a type."""
 
-    dates: Dates
+    times: Dates | Stamps
     types: list[str]
     amounts: Array
     lines: Indices
@@ -50,11 +55,17 @@ def read_events(
     types: Names | None = None,
     start: Any = None,
     end: Any = None,
+    periods: int | None = None,
+    returns: bool = False,
+    gains: bool = False,
+    missing: Codes | None = None,
+    where: Where | None = None,
     dialect: Dialect | None = None,
 ) -> Losses:
     """The total amount and the number of events of each type, in each period from `start` to `end`.
 
-    An event with a zero or blank amount is still counted.
+    An event with a zero or blank amount is still counted. In place of dates the table may have years, or
+    numbered periods as in a catastrophe model's year or period loss table.
 
     Args:
         source: A path or open file, several of them, a DataFrame, a Series, an array, a list of rows
@@ -66,130 +77,112 @@ def read_events(
         start: The first day. By default, the first of the calendar unit that holds the first event.
         end: The last day, or a month, quarter or year for its last day. A period that it cuts short is left
             out. By default, the end of the period that holds the last event.
+        periods: How many numbered periods there are, with those that have no row. By default it follows
+            from the periods' weights.
+        returns: Whether the values are returns, so that a loss is their negative.
+        gains: Whether the values are profits, so that a loss is their negative.
+        missing: A code that marks a missing value, such as -99.99, or several.
+        where: The rows to read: for some columns a value or a list of values, such as ``{"Line": "Fire"}``.
         dialect: What a file leaves ambiguous, such as its decimal mark. By default it is found from the file.
     """
-    account, length = Account(), Period.parse(period)
-    datasets = read_datasets(source, dialect, account)
+    account, length, periods = Account(), Period.parse(period), checked_periods(periods)
+    negated = is_negated(returns, gains, account)
+    datasets = read_datasets(source, dialect, Selection.of(missing, where), account)
     order = datasets[0].dialect.date_order
     first, last = bound(start, "start", order), bound(end, "end", order, end=True)
-    roles = _roles(columns)
-    lists = [_events(dataset, roles) for dataset in datasets]
-    dates = np.concatenate([one.dates for one in lists])
-    if not len(dates):
+    roles = given_roles(columns)
+    lists = [_events(dataset, roles, periods is not None, negated) for dataset in datasets]
+    if not any(len(one.lines) for one in lists):
         raise account.error(
             f"No row has both a date and a type. Name the date, type and amount in {option('columns')}."
         )
     names, risks = _risks([name for one in lists for name in one.types], types, account)
-    edges = _edges(dates, length, first, last, account)
-    check_size(len(edges), len(names), account)
-    inside = (dates >= edges[0]) & (dates < edges[-1])
-    span = f"{edges[0]} to {edges[-1] - DAY}"
-    _report(lists, risks >= 0, inside, f"outside {span}")
     amounts = np.nan_to_num(np.concatenate([one.amounts for one in lists]))
+    if stamps := [one.times for one in lists if isinstance(one.times, Stamps)]:
+        _check_numbered(len(stamps) == len(lists), length, first is not None or last is not None, account)
+        slots = numbering(stamps, periods, account)
+        times, span, outside = slots.slots, "", ""
+    else:
+        times = np.concatenate([one.times for one in lists if not isinstance(one.times, Stamps)])
+        edges = _edges(times, length, first, last, account)
+        places = np.searchsorted(edges, times, side="right") - 1
+        slots = Numbering(np.where(places < len(edges) - 1, places, -1), len(edges) - 1)
+        outside = f"{edges[0]} to {edges[-1] - DAY}"
+        span = f" of {length}, from {outside}"
+    inside = slots.slots >= 0
+    _report(lists, risks >= 0, inside, f"outside {outside}", negated)
     kept = np.flatnonzero(inside & (risks >= 0))
     if not len(kept):
         raise account.error(
-            f"No event is from {span}. Check {option('start')}, {option('end')} and {option('types')}."
+            f"No event is from {outside}. Check {option('start')}, {option('end')} and {option('types')}."
         )
     # One order of summation, so that the order of the rows cannot change a digit.
-    kept = kept[np.lexsort((amounts[kept], dates[kept], risks[kept]))]
-    dates_inside, dates, risks, amounts = dates[inside], dates[kept], risks[kept], amounts[kept]
-    counts, values = _by_period(dates, risks, amounts, edges, len(names))
-    _check_coverage(dates_inside, edges, account)
-    _note_repeats(dates, risks, amounts, account)
-    totals = counts.sum(axis=0)
+    kept = kept[np.lexsort((amounts[kept], times[kept], risks[kept]))]
+    if not stamps:
+        _check_coverage(times[inside], edges, account)
+    _note_repeats(times[kept], risks[kept], amounts[kept], account)
+    amounts = 0.0 - amounts if negated else amounts
+    return _summed(names, replace(slots, slots=slots.slots[kept]), risks[kept], amounts[kept], span, account)
+
+
+def _summed(
+    names: list[str], periods: Numbering, risks: Indices, amounts: Array, span: str, account: Account
+) -> Losses:
+    """The losses of each period, from events in order of their risk."""
+    shape = (periods.size, len(names))
+    check_size(*shape, account)
+    cells = periods.slots * len(names) + risks
+    counts = np.bincount(cells, minlength=prod(shape)).reshape(shape)
+    sums = np.bincount(cells, amounts, minlength=prod(shape)).astype(float).reshape(shape)
+    copies = periods.copies(sums.sum(axis=1), account)
+    check_size(int(copies.sum()), len(names), account)
+    each = listed(f"{name} {n:,}" for name, n in zip(names, counts.sum(axis=0), strict=True))
     account.note(
-        f"Read {counted(len(kept), 'event')} into {counted(len(counts), 'period')} of {length}, from "
-        f"{span}: {listed(f'{name} {n:,}' for name, n in zip(names, totals, strict=True))}."
+        f"Read {counted(len(amounts), 'event')} into {counted(int(copies.sum()), 'period')}{span}: {each}."
     )
-    incidents = tuple(np.split(amounts, np.cumsum(totals)[:-1]))
-    return replace(concluded(names, values, account), counts=counts, incidents=incidents)
+    are_totals = periods.size >= _TELLING and counts.max() == 1 and counts.mean() > 0.5
+    counts, sums = np.repeat(counts, copies, axis=0), np.repeat(sums, copies, axis=0)
+    if are_totals:
+        account.note("No period has two rows of a type and most have one, so each row is taken as a total.")
+        return replace(concluded(names, sums, account), counts=counts)
+    incidents = np.split(np.repeat(amounts, copies[periods.slots]), np.cumsum(counts.sum(axis=0))[:-1])
+    return replace(concluded(names, sums, account), counts=counts, incidents=tuple(incidents))
 
 
-def _by_period(dates: Dates, risks: Indices, amounts: Array, edges: Dates, dim: int) -> tuple[Indices, Array]:
-    """The number of events and their total amount, each as periods by risks."""
-    periods = len(edges) - 1
-    slots = (np.searchsorted(edges, dates, side="right") - 1) * dim + risks
-    counts = np.bincount(slots, minlength=periods * dim)
-    sums = np.bincount(slots, amounts, minlength=periods * dim).astype(float)
-    return counts.reshape(periods, dim), sums.reshape(periods, dim)
-
-
-def _roles(columns: Names | Mapping[str, str] | None) -> dict[str, Any]:
-    """The column that the user has named for each role. None for the type means that there is none."""
-    if columns is None:
-        return {}
-    if isinstance(columns, Mapping):
-        if set(columns) <= set(_ROLES):
-            return dict(columns)
-    elif isinstance(columns, Iterable):
-        names = columns.split(",") if isinstance(columns, str) else list(columns)
-        if len(names) in (2, 3):
-            return {"date": names[0], "type": names[1] if len(names) == 3 else None, "amount": names[-1]}
-    raise InputError(
-        f"{option('columns')} is {brief(columns)}, but for events it names the date, the type and the "
-        f"amount, in that order. Choose risks with {option('types')}."
-    )
-
-
-def _column(dataset: Dataset, role: str, candidates: list[Column]) -> Column:
-    usual = [column for column in candidates if _USUAL_NAMES[role].fullmatch(folded(column.name))]
-    if len(found := candidates if len(candidates) == 1 else usual) != 1:
-        among = listed(column.name for column in candidates or dataset.kinds)
-        raise dataset.account.error(
-            f"Cannot tell which column is the {role}, among {among}. Name the date, the type and the "
-            f"amount with {option('columns')}, in that order."
-        )
-    return found[0]
-
-
-def _columns(dataset: Dataset, roles: dict[str, Any]) -> tuple[Column, Column | None, Column]:
-    named = {role: name for role, name in roles.items() if name is not None}
-    given = dict(zip(named, dataset.pick(list(named.values()), "columns"), strict=True)) if named else {}
-    amount = given.get("amount") or next((c for c in dataset.kinds if folded(c.name) == "amount"), None)
-    taken = {*given.values(), amount}
-    rest = replace(dataset, kinds={c: kind for c, kind in dataset.kinds.items() if c not in taken})
-    years = [column for column in rest.of_kind("number") if folded(column.name) == "year"]
-    date = given.get("date") or _column(dataset, "date", rest.of_kind("date") or years)
-    kind = given.get("type")
-    coded = [c for c in rest.of_kind("number") if _USUAL_NAMES["type"].fullmatch(folded(c.name))]
-    if "type" not in roles and (candidates := rest.of_kind("text") + coded):
-        kind = _column(dataset, "type", candidates)
-        _refuse_remarks(kind)
-    if amount:
-        return date, kind, amount
-    numeric = {c: rest.kinds[c] for c in rest.of_kind("number") if c not in (date, kind)}
-    return (
-        date,
-        kind,
-        _column(dataset, "amount", measured(replace(dataset, kinds=numeric)) if numeric else []),
-    )
-
-
-def _refuse_remarks(kind: Column) -> None:
-    """Words with gaps, or that seldom recur, are types only if their heading says so."""
-    distinct = set(kind.entries)
-    remarks = "" in distinct or len(distinct) > max(20, len(kind.entries) / 2)
-    if remarks and not _USUAL_NAMES["type"].fullmatch(folded(kind.name)):
-        raise kind.account.error(
-            f"{kind.name} may hold types or remarks. Name the date, the type and the amount with "
-            f"{option('columns')}, or only the date and the amount for a single risk."
+def _check_numbered(all_are: bool, length: Period, bounded: bool, account: Account) -> None:
+    if not all_are:
+        raise account.error("Some tables have dates and some have numbered periods. Give them all the same.")
+    if bounded or length not in (Period(1, "month"), Period(1, "year")):
+        raise account.error(
+            f"The periods are numbered, so {option('period')}, {option('start')} and {option('end')} do not "
+            f"apply. Give their number with {option('periods')}."
         )
 
 
-def _events(dataset: Dataset, roles: dict[str, Any]) -> _Events:
+def _events(dataset: Dataset, roles: dict[str, Any], counted: bool, negated: bool) -> _Events:
     account = dataset.account
-    date, kind, amount = _columns(dataset, roles)
-    dates, amounts = dataset.dates(date), dataset.numbers(amount)
+    if numbered := time_of(dataset, roles, counted=counted)[1]:
+        dataset = losses_once(dataset)
+    time = time_of(dataset, roles, counted=counted)[0]
+    kind, amount = type_and_amount(dataset, roles, time, numbered=numbered)
+    times = read_stamps(dataset, time) if numbered else dataset.dates(time)
+    amounts = dataset.numbers(amount)
     spellings = {entry: label(entry) for entry in set(kind.entries)} if kind else {}
-    types = [spellings[entry] for entry in kind.entries] if kind else [amount.name] * len(dates)
+    types = [spellings[entry] for entry in kind.entries] if kind else [amount.name] * len(amounts)
     typed = f", the type from {kind.name}" if kind else ""
-    account.note(f"Took the date from {date.name}{typed} and the amount from {amount.name}.")
-    undated, untyped = np.isnat(dates), np.array([not name for name in types])
+    role = "period" if numbered else "date"
+    account.note(f"Took the {role} from {time.name}{typed} and the amount from {amount.name}.")
+    if numbered and is_named(amount, MEAN):
+        account.doubt(
+            f"{amount.name} is each event's mean, which understates the tail. Sampled losses do not."
+        )
+    warn_of_values(dataset, [amount], amounts[:, None], negated=negated)
+    undated = np.zeros(len(amounts), bool) if isinstance(times, Stamps) else np.isnat(times)
+    untyped = np.array([not name for name in types])
     account.dropped(dataset.lines[undated], "without a date", warn=True)
     account.dropped(dataset.lines[untyped & ~undated], "without a type", warn=True)
     rows = np.flatnonzero(~undated & ~untyped)
-    return _Events(dates[rows], [types[i] for i in rows], amounts[rows], dataset.lines[rows], account)
+    return _Events(times[rows], [types[i] for i in rows], amounts[rows], dataset.lines[rows], account)
 
 
 def _risks(found: list[str], wanted: Names | None, account: Account) -> tuple[list[str], Indices]:
@@ -242,7 +235,7 @@ def _edges(
     return edges
 
 
-def _report(lists: list[_Events], chosen: Mask, inside: Mask, outside: str) -> None:
+def _report(lists: list[_Events], chosen: Mask, inside: Mask, outside: str, negated: bool) -> None:
     """Say, table by table, which events are left out and which of the others are odd."""
     cuts = np.cumsum([len(one.lines) for one in lists])[:-1]
     for one, wanted, timely in zip(lists, np.split(chosen, cuts), np.split(inside, cuts), strict=True):
@@ -253,11 +246,11 @@ def _report(lists: list[_Events], chosen: Mask, inside: Mask, outside: str) -> N
         for odd, what in ((np.isnan(one.amounts), "no amount"), (one.amounts == 0, "an amount of zero")):
             if len(lines := one.lines[kept & odd]):
                 account.note(f"Counted {counted(len(lines), 'event')} with {what} ({account.at(*lines)}).")
-        if len(lines := one.lines[kept & (one.amounts < 0)]):
+        if not negated and len(lines := one.lines[kept & (one.amounts < 0)]):
             account.warn(f"Negative amounts count as events and lower the sums ({account.at(*lines)}).")
 
 
-def _note_repeats(dates: Dates, risks: Indices, amounts: Array, account: Account) -> None:
+def _note_repeats(dates: Dates | Indices, risks: Indices, amounts: Array, account: Account) -> None:
     """The events are sorted, so equal ones are neighbours."""
     same = (dates[1:] == dates[:-1]) & (risks[1:] == risks[:-1]) & (amounts[1:] == amounts[:-1])
     if repeats := int((same & (amounts[1:] != 0)).sum()):

@@ -14,6 +14,9 @@ from dmcore.base.errors import InputError, brief
 from dmcore.base.spelling import at_command_line, option
 from dmcore.data._datasets.choice import measured
 from dmcore.data._datasets.dataset import Dataset, Names, positions, read_datasets
+from dmcore.data._datasets.labels import amounts
+from dmcore.data._datasets.long import series_column, split_series
+from dmcore.data._datasets.selection import Codes, Selection, Where
 from dmcore.data._datasets.series import Series, by_date, date_columns, joined
 from dmcore.data._entries.column import Column
 from dmcore.data._entries.dates import Dates
@@ -48,13 +51,16 @@ def read_prices(
     price_column: str | None = None,
     rates: Any = None,
     currencies: Mapping[str, str] | None = None,
+    missing: Codes | None = None,
+    where: Where | None = None,
     dialect: Dialect | None = None,
 ) -> Losses:
     """The losses 1 - p(t + horizon) / p(t), on the dates that have a price in every series.
 
     Args:
-        sources: One table with a column for each series, or one table for each series, which is then named
-            after its file. A table is whatever `read_losses` takes.
+        sources: One table with a column for each series, a long table of date, series and price, or one
+            table for each series, which is then named after its file.
+            A table is whatever `read_losses` takes.
         horizon: The number of rows that a loss spans. Above 1, the losses overlap.
         columns: The series to keep, by name or by position from 1; all by default.
         price_column: The column that holds the price in a table of one series; Close by default.
@@ -62,17 +68,21 @@ def read_prices(
             currency in the common one.
         currencies: For each series in another currency, its column in `rates`, which multiplies the price.
             ``"1/NAME"`` divides by the column instead.
+        missing: A code that marks a missing value, such as -99.99, or several.
+        where: The rows to read: for some columns a value or a list of values, such as ``{"Line": "Fire"}``.
         dialect: What a file leaves ambiguous, such as its decimal mark. By default it is found from the file.
     """
     if isinstance(horizon, bool) or not isinstance(horizon, Integral) or horizon < 1:
         raise InputError(
             f"{option('horizon')} is {brief(horizon)}, but it must be a whole number of rows, at least 1."
         )
-    account = Account()
+    account, selection = Account(), Selection.of(missing, where)
     columns = list(columns) if isinstance(columns, Iterator) else columns
-    quotes = _quotes(read_datasets(sources, dialect, account), price_column, columns, "columns", account)
+    quotes = _quotes(
+        read_datasets(sources, dialect, selection, account), price_column, columns, "columns", account
+    )
     names = [quote.name for quote in quotes]
-    conversions = _conversions(names, rates, currencies, dialect, account)
+    conversions = _conversions(names, rates, currencies, dialect, Selection(selection.codes), account)
     dates, prices = _in_common_currency(quotes, conversions, account)
     if len(prices) <= horizon:
         raise account.error(
@@ -118,6 +128,9 @@ def _offered(dataset: Dataset, price_column: str | None, wanted: Names | None, a
     if tickers := _by_ticker(dataset, price_column or "Close"):
         return tickers
     close = dataset.pick([price_column], "price_column")[0] if price_column else _close(dataset)
+    if key := series_column(dataset):
+        parts = split_series(dataset, key, close or _only_amount(dataset, key))
+        return [_Quote(name, *part) for name, part in parts.items()]
     if close is None:
         own = measured(dataset) if wanted is None else dataset.of_kind("number", "text", "blank")
         return [_Quote(column.name, dataset, column) for column in own]
@@ -125,6 +138,16 @@ def _offered(dataset: Dataset, price_column: str | None, wanted: Names | None, a
         return [_Quote(column.name, dataset, column) for column in dataset.kinds]
     dataset.account.note(f"Took the prices from {close.name}.")
     return [_Quote(dataset.stem or close.name, dataset, close)]
+
+
+def _only_amount(dataset: Dataset, key: Column) -> Column:
+    found = amounts(dataset)
+    if len(found) != 1:
+        raise dataset.account.error(
+            f"Each {key.name} is a series, but cannot tell which column is its price, among "
+            f"{listed(column.name for column in found or dataset.kinds)}. Name the {option('price_column')}."
+        )
+    return found[0]
 
 
 def _by_ticker(dataset: Dataset, field: str) -> list[_Quote]:
@@ -163,6 +186,7 @@ def _conversions(
     rates: Any,
     currencies: Mapping[str, str] | None,
     dialect: Dialect | None,
+    selection: Selection,
     account: Account,
 ) -> list[tuple[int, _Quote, bool]]:
     """For each series in another currency: its position, its rate, and whether to divide by it."""
@@ -175,7 +199,7 @@ def _conversions(
         )
     given = [str(rate).strip() for rate in currencies.values()]
     wanted = {folded(rate.removeprefix("1/")): rate.removeprefix("1/") for rate in given}
-    datasets = read_datasets(rates, dialect, account)
+    datasets = read_datasets(rates, dialect, selection, account)
     found = dict(
         zip(wanted, _quotes(datasets, None, list(wanted.values()), "currencies", account), strict=True)
     )
@@ -237,7 +261,8 @@ def _positive(dataset: Dataset, columns: list[Column]) -> tuple[Array, Indices]:
             other_shape = "leave out --prices" if at_command_line() else "use `read_losses`"
             raise column.error(
                 column.entries[int(bad.argmax())],
-                f"is not a price, which must be positive. Clear the cell, or {other_shape} for returns.",
+                f"is not a price, which must be positive. Name it with {option('missing')} if it marks a "
+                f"gap, or {other_shape} for returns.",
             )
     missing = np.isnan(values)
     where = listed(column.name for column, gaps in zip(columns, missing.T, strict=True) if gaps.any())
@@ -252,9 +277,11 @@ def _check_jumps(names: list[str], prices: Array, lines: Indices, account: Accou
     jumps = np.abs(np.diff(np.log(prices), axis=0)) > np.log(_JUMP)
     for name, column in zip(names, jumps.T, strict=True):
         if column.any():
+            place = account.at(*lines[1:][column])
             account.warn(
-                f"{name} about halves or doubles, or more, in {account.at(*lines[1:][column])}. "
-                "Check for a typing error, or for a split, which needs adjusted prices."
+                f"{name} about halves or doubles, or more, in {place}. "
+                "Check for a typing error, or for a split, which needs adjusted prices.",
+                like=("jump", f"{name} ({place})"),
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.data._datasets.dataset import Dataset, read_dataset
+from dmcore.data._datasets.selection import Codes, Selection, Where
 from dmcore.data._entries.column import Column
 from dmcore.data._entries.entry import folded, label
 from dmcore.data.account import Note
@@ -46,12 +47,12 @@ class Table:
     @property
     def notes(self) -> tuple[Note, ...]:
         """How the file, and the columns asked for so far, were read."""
-        return tuple(dict.fromkeys(self._dataset.account.notes))
+        return self._dataset.account.notes
 
     @property
     def warnings(self) -> tuple[Note, ...]:
         """What deserves a check in the file, and in the columns asked for so far."""
-        return tuple(dict.fromkeys(self._dataset.account.warnings))
+        return self._dataset.account.warnings
 
     def find(self, *names: str) -> str | None:
         """The heading of the first of these columns that the table has, or None.
@@ -106,7 +107,9 @@ class Table:
         return columns[names.index(name)]
 
 
-def read_table(source: Any, *, dialect: Dialect | None = None) -> Table:
+def read_table(
+    source: Any, *, missing: Codes | None = None, where: Where | None = None, dialect: Dialect | None = None
+) -> Table:
     """One table with all its columns, found and spelled as for `read_losses`, and within the same limits.
 
     Titles, footnotes and rows labelled as totals are left out. Blanks stay, and a short row is filled with
@@ -114,6 +117,8 @@ def read_table(source: Any, *, dialect: Dialect | None = None) -> Table:
 
     Args:
         source: A path or open file, a DataFrame, an array, a list of rows or a mapping of columns.
+        missing: A code that marks a missing value, such as -99.99, or several.
+        where: The rows to read: for some columns a value or a list of values, such as ``{"Line": "Fire"}``.
         dialect: What a file leaves ambiguous, such as its decimal mark. By default it is found from the file.
     """
-    return Table(read_dataset(source, dialect))
+    return Table(read_dataset(source, dialect, Selection.of(missing, where)))

@@ -58,3 +58,45 @@ def test_advice_in_python_works_as_typed(tmp_path):
     for typed, value in advice:
         keywords = eval(f"dict({typed})", {"Dialect": Dialect})
         assert read_losses(path, **keywords).values[0, 0] == float(value)
+
+
+def read(tmp_path, text, words):
+    path, app, seen = tmp_path / "data.csv", typer.Typer(), []
+    path.write_text(text)
+
+    @app.command()
+    @with_data_flags
+    def command(*, data: DataFlags):
+        seen.append(data.read())
+
+    CliRunner().invoke(app, [str(path), *words.split()], catch_exceptions=False)
+    return seen[0].values.tolist()
+
+
+LINES = "Year,Line,Amount\n1,a,5\n1,b,-999\n3,b,7\n3,c,2\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "rows"),
+    [
+        ("--gains --missing -999", [[-5], [-7], [-2]]),
+        ("--returns --where Line=a --where line=c", [[-5], [-2]]),
+        ("--where Line=b --where Year=3 --periods 4", [[0], [0], [7], [0]]),
+        ("--events --periods 3 --missing -999 --types b,c", [[0, 0], [0, 0], [7, 2]]),
+    ],
+)
+def test_flags_on_the_content(tmp_path, words, rows):
+    assert read(tmp_path, LINES, words) == rows
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--where Line", "like Line=Fire"),
+        ("--prices --gains", "--gains does not"),
+        ("--gains --returns", "Keep one"),
+    ],
+)
+def test_flags_that_cannot_hold(tmp_path, words, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, LINES, words)

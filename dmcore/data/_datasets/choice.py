@@ -1,33 +1,25 @@
 """Which columns hold risks, when the user has not said."""
 
 import re
+from dataclasses import replace
+from itertools import groupby
 from typing import NoReturn
-
-import numpy as np
 
 from dmcore.base.spelling import option
 from dmcore.data._datasets.dataset import Dataset
+from dmcore.data._datasets.labels import label_reason, time_column
 from dmcore.data._entries.column import Column
-from dmcore.data._entries.entry import folded, label
+from dmcore.data._entries.entry import label
 from dmcore.data._entries.kinds import sampled
 from dmcore.data._entries.numbers import is_number
 from dmcore.data.account import listed
 from dmcore.data.dialect import dialect_option
 
-# Fewer rows than this may count up, or be all 0 and 1, by chance.
-_TELLING = 20
-_LABEL_NAME = re.compile(
-    r"(?:.* )?(?:id|no|nr|code|year|jahr|année|month|monat|quarter|quartal|yr|qtr|mth)"
-    r"|ay|uy|uwy|fy|cy|py|yoa|(?:acc|accident|uw|underwriting|policy|loss|dev|fiscal)(?:year|yr)"
-    r"|(?:claim|policy|event|row) ?(?:id|no|nr|number)|policy|zip|postcode|date|time"
-    r"|#|n°|number|index|row|rownames|obs|observation|scenario|simulation|trial|period|week|day|unnamed: \d+"
-)
-
 
 def measured(dataset: Dataset) -> list[Column]:
     """The columns of numbers that are not row numbers, years, IDs or flags. Says which are left out."""
     columns, account = dataset.of_kind("number"), dataset.account
-    reasons = {column: _label_reason(column, first=column is next(iter(dataset.kinds))) for column in columns}
+    reasons = {column: label_reason(dataset, column) for column in columns}
     if any(column.named for column in columns):
         reasons = {c: reason or ("" if c.named else "has no name") for c, reason in reasons.items()}
     chosen = (
@@ -35,14 +27,48 @@ def measured(dataset: Dataset) -> list[Column]:
     )
     kept = set(chosen)
     for column in columns:
-        if column not in kept:
-            account.warn(
-                f"Left out {column.name}, which {reasons[column]}. Name it in {option('columns')} to keep it."
+        if column not in kept and column not in dataset.picked:
+            account.doubt(
+                f"Left out {column.name}, which {reasons[column]}. "
+                f"Name it in {option('columns')} to keep it.",
+                like=(reasons[column], column.name),
             )
     _report_text(dataset)
     if not chosen:
         _refuse_without_numbers(dataset)
     return chosen
+
+
+def leftmost_table(dataset: Dataset) -> Dataset:
+    """Without what stands beyond an empty column, if that has a time of its own or under half the rows."""
+    blocks = [
+        replace(dataset, kinds={c: dataset.kinds[c] for c in columns})
+        for _, columns in groupby(dataset.kinds, lambda column: column.block)
+    ]
+    if len(blocks) == 1:
+        return dataset
+    filled = [block for block in blocks if any(not label_reason(block, c) for c in block.of_kind("number"))]
+    for block in filled[1:]:
+        time, own = time_column(dataset), time_column(block)
+        if (time and own and list(own.entries) != list(time.entries)) or 2 * _height(block) < _height(
+            filled[0]
+        ):
+            first = next(iter(block.kinds))
+            dataset.account.doubt(
+                f"Another table starts at {first.name}, beyond an empty column, and all from there on was "
+                f"left out. Name its columns in {option('columns')} to read it."
+            )
+            return replace(
+                dataset, kinds={c: kind for c, kind in dataset.kinds.items() if c.block < first.block}
+            )
+    return dataset
+
+
+def _height(dataset: Dataset) -> int:
+    """The rows down to the last filled cell."""
+    return max(
+        max((i + 1 for i, entry in enumerate(c.entries) if entry != ""), default=0) for c in dataset.kinds
+    )
 
 
 def _report_text(dataset: Dataset) -> None:
@@ -52,8 +78,9 @@ def _report_text(dataset: Dataset) -> None:
     for column in dataset.of_kind("text", "blank"):
         if _has_numbers(column):
             word = next((entry for entry in sampled(column.entries) if not is_number(entry)), "")
-            account.warn(
-                f"Left out {column.name}, as most of it is not numbers, such as {label(word)[:40]!r}."
+            account.doubt(
+                f"Left out {column.name}, as most of it is not numbers, such as {label(word)[:40]!r}.",
+                like=("mostly text", column.name),
             )
         else:
             plain.append(column.name)
@@ -76,33 +103,3 @@ def _has_numbers(column: Column) -> bool:
     if any(re.search(r"^\W{0,2}\d", label(entry)) for entry in sampled(column.entries)):
         return True
     return any(is_number(entry) for entry in set(column.entries) if re.search(r"\d", label(entry)))
-
-
-def _label_reason(column: Column, first: bool) -> str:
-    if not all(label(entry).isdecimal() for entry in sampled(column.entries)):
-        return ""
-    if _LABEL_NAME.fullmatch(folded(column.name)) and not re.search(r"(?i)\b(?:per|by|of)\b", column.name):
-        return "by its name labels the rows"
-    entries = [label(entry) for entry in column.entries]
-    if len(entries) < _TELLING:
-        return ""
-    if set(entries) == {"0", "1"}:
-        return "holds only 0 and 1"
-    numbers = [int(entry) for entry in entries if entry.isdecimal() and len(entry) < 16]
-    if len(numbers) < _TELLING:
-        return ""
-    return _sequence_reason(numbers, may_count=first and len(numbers) == len(entries))
-
-
-def _sequence_reason(numbers: list[int], *, may_count: bool) -> str:
-    """What whole numbers in regular steps run through, if they do."""
-    steps, low, high = set(np.diff(numbers).tolist()), min(numbers), max(numbers)
-    if may_count and steps in ({1}, {-1}):
-        return "counts the rows"
-    for step in (1, -1):
-        restart = step * (low - high)
-        if low >= 1900 and high <= 2100 and steps - {0, restart} == {step}:
-            return "runs through years"
-        if low == 1 and high in (4, 12, 52, 53) and steps - {0} == {step, restart}:
-            return "runs through quarters, months or weeks"
-    return ""

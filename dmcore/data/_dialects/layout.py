@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise, takewhile
 
 from dmcore.data._dialects.rows import RawRows, check_size
+from dmcore.data._dialects.sections import first_table
 from dmcore.data._entries.entry import Entry, Row, label
-from dmcore.data._entries.kinds import Kind, column_kind, entry_kind, is_value, spread
+from dmcore.data._entries.kinds import Kind, are_compact_dates, column_kind, entry_kind, is_value, spread
 from dmcore.data.account import Account, listed
 from dmcore.data.dialect import dialect_option
 
@@ -15,8 +16,8 @@ _PREAMBLE = 100
 _TEXT_BEFORE, _TEXT_AFTER = "of text under the header", "of text under the table"
 
 
-def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[list[str], list[Row], list[int]]:
-    """The names ("" where there is none), the rows of one length under them, and their lines.
+def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[str, list[str], list[Row], list[int]]:
+    """The title, the names ("" where there is none), the rows of one length under them, and their lines.
 
     In a `worded` table, such as a list of risks, a row of data need not hold a number.
     """
@@ -36,7 +37,9 @@ def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[list[str], 
         account.note(f"Read the names from {account.at(lines[top], lines[start])} together.")
         names = [f"{label(a)} {label(b)}" for a, b in zip(names, rows[start], strict=True)]
         start += 1
-    rows, lines = _body(rows[start:], lines[start:], names, kinds if worded else [], account)
+    title = " ".join(label(entry) for row in rows[:above][-_PREAMBLE:] for entry in row)
+    end = start + first_table(rows[start:], lines[start:], names, account)
+    rows, lines = _body(rows[start:end], lines[start:end], names, kinds if worded else [], account)
     if not rows:
         raise account.error(
             f"There are no rows of numbers. Check the file, its {dialect_option('delimiter')} and its "
@@ -50,7 +53,7 @@ def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[list[str], 
             f"Found no header, so {account.at(lines[0])} is read as data. "
             f"If it holds names, pass {dialect_option('header', lines[0])}."
         )
-    return _aligned([label(name) for name in names], rows, lines, account)
+    return title, *_aligned([label(name) for name in names], rows, lines, account)
 
 
 def _report_preamble(rows: list[Row], lines: list[int], width: int, account: Account) -> None:
@@ -171,8 +174,8 @@ def _aligned(
     """All at one length. A row with cells to spare has had a number or a name split in two."""
     triangle = len(rows) > 2 and all(len(b) == len(a) + 1 for a, b in pairwise(rows))
     usual = len(rows[-1]) if triangle else Counter(map(len, rows)).most_common(1)[0][0]
-    if names and usual == len(names) + 1 and all(row[0] == str(i) for i, row in enumerate(rows, 1)):
-        names = ["", *names]  # R writes no name over its row numbers
+    if names and usual == len(names) + 1 and _labels_rows([row[0] for row in rows]):
+        names = ["", *names]  # R writes no name over its row labels, nor does a table aligned by spaces
     if names and re.match(r"# (?!of)" if len(names) <= usual else "#$", names[0]):
         names = names[1:] if names[0] == "#" else [names[0][2:], *names[1:]]  # NumPy's header is a comment
     width = len(names) or usual
@@ -191,3 +194,7 @@ def _aligned(
     for i in uneven:
         rows[i] = (rows[i] + [""] * width)[:width]
     return names or [""] * width, rows, lines
+
+
+def _labels_rows(entries: Row) -> bool:
+    return all(entry == str(i) for i, entry in enumerate(entries, 1)) or are_compact_dates(entries)

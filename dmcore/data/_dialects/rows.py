@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from dmcore.base.limits import DATA_BYTES
 from dmcore.data._entries.entry import Row
 from dmcore.data.account import Account
 
-FILE_BYTES = 128 * 2**20
+FILE_BYTES = DATA_BYTES
 UNPACKED_BYTES = 512 * 2**20
 ROWS = 2_000_000
 COLUMNS = 20_000

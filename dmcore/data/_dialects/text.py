@@ -1,11 +1,11 @@
-"""Delimited text: its encoding, its delimiter and its cells."""
+"""Delimited text: its delimiter and its cells."""
 
 import csv
 import io
 import re
 
 from dmcore.base.errors import brief
-from dmcore.base.files import marked_encoding
+from dmcore.data._dialects.encoding import decoded
 from dmcore.data._dialects.rows import ENTRIES, ROWS, RawRows, check_limit, check_size
 from dmcore.data._entries.entry import Row, visible
 from dmcore.data._entries.kinds import is_value
@@ -13,16 +13,15 @@ from dmcore.data._entries.numbers import is_number
 from dmcore.data.account import Account
 from dmcore.data.dialect import Dialect, dialect_option
 
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 130_000  # under the longest cell that the csv module takes
-# The delimiter of a table with one column: a control character, which `_decoded` lets no text contain.
+# The delimiter of a table with one column: a control character, which `text_rows` lets no text contain.
 _NONE = "\x01"
 
 
 def text_rows(content: bytes, dialect: Dialect, account: Account) -> RawRows:
     """The cells of a CSV, TSV or similar file."""
-    text = _decoded(content, dialect.encoding, account).replace("\r\n", "\n").replace("\r", "\n")
+    text = decoded(content, dialect.encoding, account).replace("\r\n", "\n").replace("\r", "\n")
     text = visible(text).rstrip("\x1a\0")
     if control := re.search(r"[\x00-\x08]", text):
         line = text.count("\n", 0, control.start()) + 1
@@ -37,42 +36,6 @@ def text_rows(content: bytes, dialect: Dialect, account: Account) -> RawRows:
     text = text[declared.end() :] if declared else text
     delimiter = dialect.delimiter or (declared[1] if declared else _delimiter(text, dialect, account))
     return _split(text, delimiter, 2 if declared else 1, account)
-
-
-def _decoded(content: bytes, given: str | None, account: Account) -> str:
-    marked = marked_encoding(content)
-    # A byte order mark outranks the dialect, which may be meant for another of several files.
-    encoding = marked or given or "utf-8"
-    try:
-        return content.decode(encoding)
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        line = content[:start].decode(encoding, "ignore").count("\n") + 1
-        if marked or given:
-            raise account.error(
-                f"Line {line} is not {encoding} text. Name the right {dialect_option('encoding')}, or save "
-                "the file as UTF-8."
-            ) from None
-    encoding = _code_page(content)
-    text = content.decode(encoding, "replace")
-    word = re.search(r"[^\x00-\x7f]\w{0,20}", text)
-    example = text[max(word.start() - 8, 0) : word.end()].splitlines()[-1] if word else ""
-    account.warn(
-        f"The file is not UTF-8, and was read as {encoding}, which gives {brief(example)}. "
-        f"If that is wrong, name the code page with {dialect_option('encoding')}."
-    )
-    return text
-
-
-def _code_page(content: bytes) -> str:
-    """Western, unless whole words are outside ASCII. Detection is unreliable on a few accented letters."""
-    sample = b"\n".join(line for line in content[: 2**20].splitlines()[:5000] if not line.isascii())
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()
-    return best.encoding if best else "cp1252"
 
 
 def _delimiter(text: str, dialect: Dialect, account: Account) -> str:

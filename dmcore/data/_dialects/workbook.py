@@ -1,4 +1,4 @@
-"""The cells of an xlsx workbook."""
+"""The cells of an xlsx, xls or ods workbook."""
 
 import io
 import re
@@ -8,12 +8,15 @@ from typing import Any
 
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.data._dialects.memory import as_entry
+from dmcore.data._dialects.opendocument import ods_extent, with_errors_as_text
 from dmcore.data._dialects.rows import UNPACKED_BYTES, RawRows, check_size
 from dmcore.data._entries.entry import Row, folded
 from dmcore.data._entries.kinds import is_value
 from dmcore.data.account import Account, listed
 from dmcore.data.dialect import dialect_option
 
+_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+WORKBOOK_MARKS = (_ZIP, _XLS)
 _PARTS = 10_000
 _FILLED_CELL = re.compile(rb"<(?:\w{1,20}:)?c(?=[\s>])([^<>]*)(?<!/)>")
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["']""")
@@ -29,7 +32,9 @@ def workbook_rows(content: bytes, sheet: str | None, account: Account) -> RawRow
     from python_calamine import CalamineWorkbook
 
     try:
-        book = CalamineWorkbook.from_filelike(_repacked(content, account))
+        book = CalamineWorkbook.from_filelike(
+            (_repacked if content.startswith(_ZIP) else _xls)(content, account)
+        )
         name = _named(book.sheet_names, sheet, account) if sheet else _with_data(book, account)
         rows, first = _rows(book, name)
     except InputError:
@@ -38,10 +43,20 @@ def workbook_rows(content: bytes, sheet: str | None, account: Account) -> RawRow
         # A panic in the library's Rust code arrives as a BaseException that cannot be imported.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        raise account.error(f"Cannot read this workbook: {brief(str(error))}. Save it again.") from None
+        raise account.error(
+            f"Cannot read this workbook: {brief(str(error))}. Save it again, as xlsx."
+        ) from None
     if others := [other for other in book.sheet_names if other != name]:
         account.note(f"Read the sheet {name}, and not {listed(others)}.")
     return RawRows(rows, list(range(first, first + len(rows))), account)
+
+
+def _xls(content: bytes, account: Account) -> io.BytesIO:
+    """The format keeps a sheet within the limits, at 65,536 rows of 256 columns."""
+    if "EncryptedPackage".encode("utf-16-le") in content:
+        raise account.error("The workbook has a password. Save it without one.")
+    account.note("In an xls workbook an error such as #DIV/0! reads as a blank.")
+    return io.BytesIO(content)
 
 
 def _rows(book: Any, name: str, limit: int | None = None) -> tuple[list[Row], int]:
@@ -92,6 +107,11 @@ def _repacked(content: bytes, account: Account) -> io.BytesIO:
                 _check_unpacked(sum(lengths[i] for i in uses if i < len(lengths)), account)
                 part = _ERROR_TYPE.sub(rb"\1str\2", part)
                 part = _NO_RESULT.sub(rb'<c \1 t="str"><v>#FORMULA!</v></c>', part)
+            elif name == "content.xml":
+                height, width, size = ods_extent(part)
+                check_size(height, width, account)
+                _check_unpacked(size, account)
+                part = with_errors_as_text(part)
             archive.writestr(name, part)
     packed.seek(0)
     return packed
@@ -100,9 +120,15 @@ def _repacked(content: bytes, account: Account) -> io.BytesIO:
 def _unpacked(content: bytes, account: Account) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = [m for m in archive.infolist() if m.filename.lower().endswith((".xml", ".rels"))]
-            if not any(member.filename.lower().endswith("workbook.xml") for member in members):
-                raise account.error("This archive is not an xlsx workbook. Save the data as xlsx or CSV.")
+            members = [
+                m for m in archive.infolist() if m.filename.lower().endswith((".xml", ".rels", "mimetype"))
+            ]
+            if not any(
+                member.filename.lower().endswith(("workbook.xml", "content.xml")) for member in members
+            ):
+                raise account.error(
+                    "This archive is not an xlsx or ods workbook. Save the data as xlsx or CSV."
+                )
             if len(members) > _PARTS:
                 raise account.error(f"The workbook has over {_PARTS:,} parts. Save the one sheet as CSV.")
             _check_unpacked(sum(member.file_size for member in members), account)

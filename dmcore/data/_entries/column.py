@@ -10,13 +10,18 @@ from dmcore.data.account import Account
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells under a name. `named` is false where the name was made up from the position."""
+    """Cells under a name.
+
+    `named` is false where the name was made up from the position. `block` counts the empty columns
+    to its left.
+    """
 
     name: str
     entries: Sequence[Entry]
     lines: Sequence[int]
     account: Account
     named: bool = True
+    block: int = 0
 
     def place(self, entry: Entry) -> str:
         """The first line that holds this cell."""

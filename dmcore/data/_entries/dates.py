@@ -111,7 +111,7 @@ def _valid(options: dict[str, tuple[str, int, int]]) -> DatesByOrder:
 
 def date_from_number(entry: Entry) -> tuple[str, DatesByOrder]:
     """What a bare number means in a column of dates. The ranges do not overlap."""
-    text = label(entry)
+    text = re.sub(r"[.,]0+$", "", label(entry))
     if not re.fullmatch(r"\d{4,13}(?:[.,]\d+)?", text):
         return "", {}
     whole = re.split("[.,]", text)[0]
@@ -135,7 +135,9 @@ def read_dates(column: Column, order: str | None) -> Dates:
     dates = {entry: found.get(order) or found[""] for entry, found in readings.items()}
     first = next(iter(dates), None)
     if isinstance(first, str) and "" in readings[first] and not re.search(r"\d{4}", first):
-        column.account.note(f"Read {first} in {column.name} as {dates[first]}.")
+        column.account.note(
+            f"Read {first} in {column.name} as {dates[first]}.", like=("short year", column.name)
+        )
     days = {entry: (day - _EPOCH).days for entry, day in dates.items()}
     not_a_time = np.iinfo(np.int64).min
     return np.array([days.get(entry, not_a_time) for entry in column.entries], np.int64).view("datetime64[D]")
@@ -156,7 +158,8 @@ def _possible_dates(column: Column) -> dict[Entry, DatesByOrder]:
         readings[entry] = found
     for form, entry in forms.items():
         column.account.note(
-            f"Read numbers in {column.name} as {form}, so that {label(entry)} is {readings[entry]['']}."
+            f"Read numbers in {column.name} as {form}, so that {label(entry)} is {readings[entry]['']}.",
+            like=(form, column.name),
         )
     return readings
 
@@ -187,7 +190,10 @@ def _settled(column: Column, doubtful: dict[Entry, DatesByOrder], given: str | N
             )
             raise column.error(entry, f"is ambiguous. Pass {options}.")
     entry, found = next(iter(doubtful.items()))
-    column.account.note(f"Read {column.name} {_ORDERS[orders[0]]}, so that {entry} is {found[orders[0]]}.")
+    column.account.note(
+        f"Read {column.name} {_ORDERS[orders[0]]}, so that {entry} is {found[orders[0]]}.",
+        like=(orders[0], column.name),
+    )
     _check_half_converted(column)
     return orders[0]
 

@@ -1,5 +1,6 @@
 """One entry as a file holds it, before anything is known of its meaning."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import date
@@ -14,6 +15,7 @@ _MISSING = DASHES | {
     *("", ".", "..", "...", "?", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "(null)", "none"),
     *("\\n", "nd", "n.d.", "k.a.", "missing", "unknown", "(blank)", "#n/a", "#na", "#n/a n/a", "#nv"),
 }
+_WHOLE = re.compile(r"(-?\d{1,15})(?:[.,]0+)?")
 _INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x202A, 0x202C, 0xAD))
 
 
@@ -47,3 +49,16 @@ def label(entry: Entry) -> str:
 def folded(name: str) -> str:
     """What two spellings of one name have in common."""
     return label(unicodedata.normalize("NFKC", name).replace("_", " ")).casefold().rstrip(". ")
+
+
+def words(name: str) -> str:
+    """A name as lower-case words with spaces between them, such as ``summary id`` for SummaryId."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|[-./()]", " ", name))
+
+
+def whole(entry: Entry) -> int | None:
+    """The whole number in a cell, also if a program has written it as 2011.0."""
+    if isinstance(entry, float):
+        return int(entry) if entry.is_integer() and abs(entry) < 1e15 else None
+    match = _WHOLE.fullmatch(str(entry))
+    return int(match[1]) if match else None

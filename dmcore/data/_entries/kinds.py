@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypeVar
 
-from dmcore.data._entries.dates import read_date
+from dmcore.data._entries.dates import date_from_number, read_date
 from dmcore.data._entries.entry import Entry, is_missing
 from dmcore.data._entries.numbers import is_number, is_spreadsheet_error
 
@@ -13,6 +13,8 @@ Kind: TypeAlias = Literal["number", "date", "text", "blank"]
 _Item = TypeVar("_Item")
 
 _SAMPLE = 60
+# One amount in eight ends in a month, so this many different ones do so by chance in 1 table of 40,000.
+_COMPACT_DATES = 5
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -48,3 +50,13 @@ def column_kind(entries: Sequence[Entry]) -> Kind:
     kinds: tuple[Kind, ...] = ("number", "date", "text")
     best = max(kinds, key=tally.__getitem__)
     return best if tally[best] else "blank"
+
+
+def are_compact_dates(entries: Sequence[Entry]) -> bool:
+    """Whether numbers show by their digits alone that they are dates like 202401 or 20240131."""
+    found = [date_from_number(entry) for entry in set(sampled(entries))]
+    return (
+        len(found) >= _COMPACT_DATES
+        and {form for form, _ in found} in ({"YYYYMM"}, {"YYYYMMDD"})
+        and all(dates and 1800 <= dates[""].year <= 2100 for _, dates in found)
+    )

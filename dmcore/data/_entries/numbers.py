@@ -171,7 +171,9 @@ def _no_number(column: Column, entry: Entry) -> InputError:
             entry, "stands for a value that the spreadsheet lacks. Recalculate it, or clear it."
         )
     return column.error(
-        entry, f"is not a number. Correct or clear it, or choose others with {option('columns')}."
+        entry,
+        f"is not a number. Correct or clear it, name it with {option('missing')} if it marks a gap, "
+        f"or choose others with {option('columns')}.",
     )
 
 
@@ -195,7 +197,8 @@ def _decimal_mark(column: Column, numbers: dict[str, Number], notation: Notation
     if len(marks := notation.elsewhere()) == 1:
         mark = next(iter(marks))
         column.account.note(
-            f"Read {doubtful!r} in {column.name} with '{mark}' as the decimal mark, as in the other columns."
+            f"Read {doubtful!r} in {column.name} with '{mark}' as the decimal mark, as in the other columns.",
+            like=("mark of the others", column.name),
         )
         return mark
     point, comma, _ = numbers[doubtful]
@@ -203,7 +206,10 @@ def _decimal_mark(column: Column, numbers: dict[str, Number], notation: Notation
     # Three decimals throughout is how programs write. Next to bare numbers they look like thousands.
     if notation.delimiter != ";" and all("." in text or not n.point for text, n in numbers.items()):
         say = column.account.note if notation.delimiter == "," else column.account.warn
-        say(f"Read {doubtful!r} in {column.name} as {point:g}. If it is {comma:g}, pass {as_comma}.")
+        say(
+            f"Read {doubtful!r} in {column.name} as {point:g}. If it is {comma:g}, pass {as_comma}.",
+            like=("three decimals", column.name),
+        )
         return "."
     raise column.error(
         doubtful, f"is ambiguous. Pass {as_point} if it is {point:g}, or {as_comma} if it is {comma:g}."
@@ -222,6 +228,9 @@ def _check_units(column: Column, numbers: dict[str, Number]) -> None:
         meaning = (
             "percentages, so that 5% is 0.05" if signed == ["%"] else f"amounts in {signed[0].rstrip('.')}"
         )
-        column.account.note(f"Read {column.name} as {meaning}.")
+        column.account.note(f"Read {column.name} as {meaning}.", like=(meaning, column.name))
     if bracketed := next((text for text in numbers if "(" in text), None):
-        column.account.note(f"Read numbers in brackets in {column.name}, such as {bracketed!r}, as negative.")
+        column.account.note(
+            f"Read numbers in brackets in {column.name}, such as {bracketed!r}, as negative.",
+            like=("brackets", column.name),
+        )
