@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -34,6 +34,7 @@ from dmcore.model.means import part_means
 from dmcore.model.positions import short_positions, turned
 from dmcore.model.risk_table import expanded, table_notes
 from dmcore.model.segments import members
+from dmcore.model.subtree import placed_marginals
 from dmcore.plugins.blame import blaming
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
@@ -41,6 +42,7 @@ from dmcore.plugins.registry import registry
 FORMAT = 1
 
 _MOST_FURTHER = 50  # measures in `also`, each of which is solved for
+_AnyModel = TypeVar("_AnyModel", bound="Model")
 _version = cache(version)
 
 
@@ -185,8 +187,7 @@ class Model(Record):
     @cached_property
     def marginals(self) -> tuple[Marginal, ...]:
         """The marginal of each risk. Equal ones are one object, so that they share their tables."""
-        first: dict[Marginal, Marginal] = {}
-        return tuple(first.setdefault(risk.marginal, risk.marginal) for risk in self.risks)
+        return _shared(placed_marginals(self, None, None, ()))
 
     @cached_property
     def part_means(self) -> Array | None:
@@ -205,7 +206,7 @@ class Model(Record):
             fields["dependence"] = turned(self.dependence, short_positions(self))
         if isinstance(self.measure, Centered) and self.aggregation.parts(self.dim) is not None:
             fields |= {"measure": self.measure.of, "centered": True}
-        return _Equivalent.model_construct(**fields)
+        return _with_marginals(_Equivalent.model_construct(**fields), self.marginals)
 
     @property
     def part_origins(self) -> Array:
@@ -223,7 +224,19 @@ class Model(Record):
         Args:
             **changes: The fields to change, with their values.
         """
-        return self.model_construct(**self.as_keywords() | {"solver": None, "also": ()} | changes)
+        other = self.model_construct(**self.as_keywords() | {"solver": None, "also": ()} | changes)
+        return other if "risks" in changes else _with_marginals(other, self.marginals)
+
+    def refined(self, seed: int | None, rtol: float | None, path: tuple[int, ...] = ()) -> Self:
+        """This model, with each risk that is a total to be sampled for one run.
+
+        Args:
+            seed: The run's seed, or None for the default.
+            rtol: The run's tolerance, or None for the default.
+            path: Where this model stands, if it is itself a node of a tree.
+        """
+        marginals = _shared(placed_marginals(self, seed, rtol, path))
+        return _with_marginals(self.model_construct(**self.as_keywords()), marginals)
 
     @cached_property
     def chosen_solver(self) -> Solver:
@@ -281,6 +294,17 @@ class _Equivalent(Model):
     @property
     def part_origins(self) -> Array:
         return np.array(self.part_means) if self.centered else super().part_origins
+
+
+def _shared(marginals: list[Marginal]) -> tuple[Marginal, ...]:
+    first: dict[Marginal, Marginal] = {}
+    return tuple(first.setdefault(marginal, marginal) for marginal in marginals)
+
+
+def _with_marginals(model: _AnyModel, marginals: tuple[Marginal, ...]) -> _AnyModel:
+    """A variant keeps the tables of the model that it came from."""
+    vars(model)["marginals"] = marginals
+    return model
 
 
 def check_format(found: object, what: str) -> None:

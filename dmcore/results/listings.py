@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
-from dmcore.results.parts import Contribution, Estimate, Further, Pairwise, Region
+from dmcore.results.parts import Contribution, Estimate, Further, Node, Pairwise, Region
 
 if TYPE_CHECKING:
     from dmcore.results.result import Result
@@ -69,7 +69,7 @@ def diversification(result: Result, write: Writer) -> Listing | None:
     entries = {
         "sum of the stand-alone values": found.standalone_sum,
         "diversification benefit": found.benefit,
-        "worst case" if result.regions else "this model": result.estimate,
+        result.subject: result.estimate,
         "square-root rule": found.square_root,
     }
     rows = [
@@ -119,6 +119,16 @@ def segments(result: Result, write: Writer) -> Listing | None:
     return Listing("Segments", headers[: len(rows[0])], rows)
 
 
+def nodes(result: Result) -> Listing | None:
+    """The worst copulas inside each total of a tree that has candidates."""
+    rows = [
+        [name, node.measure, _worst_copulas(node)]
+        for name, node in (result.nodes or {}).items()
+        if node.regions
+    ]
+    return Listing("Inner totals", ["total", "worst for", "worst copula"], rows) if rows else None
+
+
 def contributions(
     parts: Mapping[str, Contribution], depth: int = 0
 ) -> Iterator[tuple[int, str, Contribution]]:
@@ -143,13 +153,13 @@ def _signed(change: Estimate, write: Writer) -> str:
     return ("+" if change.value > 0 else "") + write(change)
 
 
-def _worst_copulas(measure: Further) -> str:
+def _worst_copulas(solved: Further | Node) -> str:
     """The worst candidates of each region that matters. A tie gets no winner."""
-    live, clauses = [region for region in measure.regions if region.matters], []
+    live, clauses = [region for region in solved.regions if region.matters], []
     for region in live[:_MOST_NAMED]:
         names = list(region.tied or held(region))
         shown = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} candidates"
         remark = " (tied)" if region.tied else " (mixed)" if len(names) > 1 else ""
         clauses.append((f"{region.name}: " if len(live) > 1 else "") + shown + remark)
     text = "; ".join(clauses) + "; ..." * (len(live) > _MOST_NAMED) or "no effect"
-    return text + ("" if measure.certified else " (not certified)")
+    return text + ("" if solved.certified else " (not certified)")

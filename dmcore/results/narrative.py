@@ -90,7 +90,7 @@ def percent(share: float) -> str:
 def headline(result: Result) -> str:
     """The answer in one sentence."""
     amount = Amounts.near(result.value).words(result.value, result.stderr)
-    if not result.regions:
+    if not result.has_candidates:
         return f"{result.measure} is {amount}."
     found = "" if result.solver.certified else " found"
     return f"In the worst case{found}, {result.measure} is {amount}."
@@ -133,7 +133,7 @@ def scale(result: Result) -> list[tuple[str, str, Estimate]]:
     ]
     if result.best is not None:
         entries.append(("best", "best case" + ("" if result.best.certified else " found"), result.best))
-    entries.append(("own", "worst case" if result.regions else "this model", result.estimate))
+    entries.append(("own", result.subject, result.estimate))
     return sorted(entries, key=lambda entry: entry[2].value)
 
 
@@ -183,7 +183,7 @@ def _relation(result: Result, base: Estimate, amounts: Amounts) -> str:
 
 def _comparison(result: Result, amounts: Amounts) -> str:
     risks = result.model.get("risks")
-    if isinstance(risks, list) and len(risks) == 1:
+    if isinstance(risks, list) and len(risks) == 1 and not result.nodes:
         return "There is only one risk, so dependence plays no part."
     cases = {"independent": "if the risks were independent", "comonotone": "if they rose and fell as one"}
     clauses = [
@@ -225,7 +225,7 @@ def _distance(result: Result, amounts: Amounts) -> str:
 
 
 def _model_risk(result: Result, amounts: Amounts) -> str:
-    if not result.regions:
+    if not result.has_candidates:
         return "The model has one fixed copula, so the figure makes no allowance for doubt about dependence."
     best = result.best
     if best is None or not any(region.matters for region in result.regions):

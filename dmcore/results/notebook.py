@@ -33,6 +33,7 @@ def result_html(result: Result) -> str:
         _listing(listings.distance(result, amounts.estimate)),
         _listing(listings.implied(result)),
         *(_region(region, amounts) for region in result.regions),
+        _listing(listings.nodes(result)),
         _listing(listings.segments(result, amounts.estimate)),
         _allocation(result, amounts),
         _bounds(result, amounts),

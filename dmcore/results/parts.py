@@ -1,5 +1,6 @@
 """The parts of a result."""
 
+from math import hypot
 from typing import Any, Self
 
 from pydantic import Field
@@ -26,6 +27,20 @@ class Estimate(Record):
             return self
         interval = self.interval and (self.interval[0] - amount, self.interval[1] - amount)
         return self.replace(value=self.value - amount, interval=interval)
+
+    def widened(self, error: float) -> Self:
+        """This estimate with a further, independent error.
+
+        Args:
+            error: That error's standard deviation.
+        """
+        if not error:
+            return self
+        ends = self.interval or (self.value - 2 * self.stderr, self.value + 2 * self.stderr)
+        below, above = (hypot(end - self.value, 2 * error) for end in ends)
+        return self.replace(
+            stderr=hypot(self.stderr, error), interval=(self.value - below, self.value + above)
+        )
 
 
 class Region(Record):
@@ -57,7 +72,7 @@ class Solving(Record):
     """How the weights were found."""
 
     name: str
-    certified: bool = Field(description="Whether `gap` is known.")
+    certified: bool = Field(description="Whether `gap` is known, and covers every choice of weights.")
     gap: float | None = Field(None, description="The most by which other weights beat these on the sample.")
     details: dict[str, Any] = Field(default_factory=dict)
     trace: tuple[Step, ...] = ()
@@ -102,6 +117,16 @@ class Further(Estimate):
     certified: bool = Field(description="Whether it is proved that no weights give more on the sample.")
     return_period: float | None = Field(None, description="N, for a measure of the worst 1 in N outcomes.")
     regions: tuple[Region, ...] = Field((), description="The worst weights for this measure.")
+
+
+class Node(Record):
+    """A risk that is the total of an inner model."""
+
+    measure: str = Field(description="The measure for which its weights are the worst.")
+    stderr: float = Field(ge=0, description="What sampling its law adds to the error of the model around it.")
+    samples: int = Field(description="The rows drawn for that law.")
+    certified: bool = Field(description="Whether no weights give this total alone a larger measure.")
+    regions: tuple[Region, ...] = Field((), description="Its worst weights, if it has candidates.")
 
 
 class Diversification(Record):

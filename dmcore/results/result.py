@@ -22,6 +22,7 @@ from dmcore.results.parts import (
     Estimate,
     Further,
     Implied,
+    Node,
     Region,
     Round,
     Segment,
@@ -54,6 +55,7 @@ class Result(Record):
     implied: Implied | None = Field(None, description="The dependence that the worst case implies.")
     diversification: Diversification | None = Field(None, description="For a centred measure of a sum.")
     segments: dict[str, Segment] | None = Field(None, description="By name, if the model has segments.")
+    nodes: dict[str, Node] | None = Field(None, description="The inner totals of a tree, by their paths.")
     allocation: dict[str, Contribution] | None = Field(None, description="By risk, if it was asked for.")
     allocation_gap: Estimate | None = Field(
         None, description="The worst case less the sum of the contributions, as they were sampled."
@@ -84,6 +86,16 @@ class Result(Record):
     def estimate(self) -> Estimate:
         """The value with its error and interval, in the form that the benchmarks have."""
         return Estimate(value=self.value, stderr=self.stderr, interval=self.interval)
+
+    @property
+    def has_candidates(self) -> bool:
+        """Whether the value is a worst case over candidates, be they the model's own or those of a node."""
+        return bool(self.regions) or any(node.regions for node in (self.nodes or {}).values())
+
+    @property
+    def subject(self) -> str:
+        """What tables call the value beside its benchmarks."""
+        return "worst case" if self.has_candidates else "this model"
 
     @property
     def weights(self) -> list[list[float]]:

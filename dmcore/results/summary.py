@@ -26,7 +26,7 @@ _MOST_ROWS, _MOST_LISTED, _WIDTH = 12, 52, 100
 
 def summary(result: Result) -> str:
     """The finding first, then its context. Warnings are left to `result.notes`."""
-    label = "Worst-case " if result.regions else ""
+    label = "Worst-case " if result.has_candidates else ""
     low, high = (with_error(end, result.stderr, result.value)[0] for end in result.interval)
     lines = [printable(str(result.model["name"])), ""] if result.model.get("name") else []
     lines += [
@@ -45,6 +45,7 @@ def summary(result: Result) -> str:
     lines += _listing(listings.distance(result, write)) + _listing(listings.implied(result))
     for region in result.regions:
         lines += ["", *_region(region)]
+    lines += _listing(listings.nodes(result))
     lines += _listing(listings.segments(result, write)) + _allocation(result) + _bounds(result)
     solver = result.solver
     how = [f"{result.samples:,} samples", f"seed {result.seed}"]
@@ -52,6 +53,7 @@ def summary(result: Result) -> str:
         how.insert(1, f"effective size {result.effective_samples:,.0f}")
     if result.regions:
         gap = "not certified" if solver.gap is None else f"gap {solver.gap:.2g}"
+        gap += " for the outer weights" * (solver.gap is not None and not solver.certified)
         how.append(f"solver {solver.name} ({gap})")
     lines += ["", ", ".join(how)]
     lines += [
@@ -104,7 +106,7 @@ def _scale(result: Result) -> list[str]:
         entries = {name: entries[name] for name in ("independent", "comonotone") if name in entries}
     if result.best is not None:
         entries["best case" + ("" if result.best.certified else " (not certified)")] = result.best
-    own = "worst case" if result.regions else "this model"
+    own = result.subject
     entries[own] = result.estimate
     rows = []
     for name, estimate in sorted(entries.items(), key=lambda entry: entry[1].value):

@@ -5,6 +5,7 @@ from typing import Any
 from dmcore.analysis.allocation import Allocation
 from dmcore.analysis.further import subtotals
 from dmcore.analysis.standalone import standalone
+from dmcore.analysis.tree.allocation import inner_contributions
 from dmcore.model.model import Model
 from dmcore.model.segments import members
 from dmcore.results.parts import Contribution, Segment
@@ -13,10 +14,12 @@ from dmcore.simulation.context import Context
 
 def by_risk(model: Model, split: Allocation) -> dict[str, Any]:
     """Each risk's contribution beside its stand-alone value."""
-    parts = zip(model.risks, split.of([[risk] for risk in range(model.dim)]), standalone(model), strict=True)
+    parts, alone = split.of([[risk] for risk in range(model.dim)]), standalone(model)
+    inner = inner_contributions(model.equivalent, split)
     return {
         "allocation": {
-            risk.name: Contribution(**part.as_keywords(), standalone=own) for risk, part, own in parts
+            risk.name: Contribution(**parts[k].as_keywords(), standalone=alone[k], risks=inner.get(k))
+            for k, risk in enumerate(model.risks)
         },
         "allocation_gap": split.gap,
         "notes": split.notes,

@@ -24,7 +24,7 @@ from dmcore.plugins.blame import blaming
 from dmcore.results.result import Result
 from dmcore.simulation.context import Context, open_context
 from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
-from dmcore.workflows import breakdown, fields
+from dmcore.workflows import breakdown, fields, nodes
 from dmcore.workflows.centering import centered
 
 
@@ -61,11 +61,12 @@ def run(
     """
     model = model if isinstance(model, Model) else Model.load(model)
     options = Options(rtol=rtol, samples=samples, max_samples=max_samples, seed=seed, workers=workers)
+    model = model.refined(None if options.seed == DEFAULT_SEED else options.seed, options.rtol)
     if allocate:
         check_allocation(model.equivalent)
     if bounds:
         check_bounds(model.equivalent)
-    with open_context(model.equivalent, options, progress, scheduler) as context:
+    with open_context(model.equivalent, nodes.outer_options(model, options), progress, scheduler) as context:
         answer, worst = _answer(context, model, benchmarks=benchmarks, bounds=bounds)
         parts = [answer, fields.mean(context, answer["regions"])]
         split = None
@@ -78,7 +79,8 @@ def run(
         if model.also:
             also, notes = further_measures(context, model, worst)
             parts.append({"also": also, "notes": notes})
-    return _result([*parts, _provenance(model, options)])
+    found = _merged([*parts, _provenance(model, options)])
+    return Result(**found | nodes.with_nodes(found, model, options))
 
 
 def _answer(
@@ -118,10 +120,10 @@ def _provenance(model: Model, options: Options) -> dict[str, Any]:
     }
 
 
-def _result(parts: list[dict[str, Any]]) -> Result:
-    """The result with the fields of all the parts, and each of their notes once."""
+def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """The fields of all the parts, and each of their notes once."""
     notes = dict.fromkeys(note for part in parts for note in part.get("notes", ()))
-    return Result(**{key: value for part in parts for key, value in part.items()} | {"notes": list(notes)})
+    return {key: value for part in parts for key, value in part.items()} | {"notes": list(notes)}
 
 
 @blaming()

@@ -95,7 +95,7 @@ class Sweep:
         rows = []
         for value, result in zip(self.values, self.results, strict=True):
             own = plus_minus(result.value, result.stderr)
-            row = {"worst case" if result.regions else "this model": own}
+            row = {result.subject: own}
             known = {"best case": result.best} | {
                 key: result.benchmarks.get(key) for key in ("independent", "comonotone")
             }

@@ -38,7 +38,7 @@ def test_a_centred_measure_of_normal_risks_is_the_square_root_rule():
     assert found.square_root.value == pytest.approx(truth) and found.standalone_sum.value == pytest.approx(
         5 * Z
     )
-    assert close_to(found.benefit, 5 * Z - truth)
+    assert close_to(found.benefit, 5 * Z - truth, cap=0.01 * truth)
     assert close_to(result.benchmarks["independent"], 3 * Z) and result.history[-1].value == result.value
     assert result.bounds.best.high < truth < result.bounds.worst.low < 6 * Z
     for part, sd in zip(result.allocation.values(), (1, -2, 2), strict=True):

@@ -1,6 +1,7 @@
 """What went into a result, read from its own tables so that no plugin is needed."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +31,26 @@ def parts(result: Result) -> list[tuple[str, str]]:
 
 def risks(result: Result) -> list[tuple[str, str]]:
     """Each risk with its distribution."""
-    found = result.model.get("risks")
-    tables = map(_table, found if isinstance(found, list) else [])
-    return listed([(str(risk.get("name", "")), risk.get("marginal")) for risk in tables])
+    return listed(list(_risks(result.model, "")))
+
+
+def _risks(model: dict[str, Any], path: str) -> Iterator[tuple[str, Any]]:
+    """A risk that holds a model shows that model's dependence, and is followed by its risks."""
+    found = model.get("risks")
+    for risk in map(_table, found if isinstance(found, list) else []):
+        name, marginal = path + str(risk.get("name", "")), risk.get("marginal")
+        if inner := _table(_table(marginal).get("model")):
+            yield (
+                name,
+                {
+                    "type": _table(marginal).get("type"),
+                    **_table(inner.get("dependence")),
+                    "aggregation": inner.get("aggregation"),
+                },
+            )
+            yield from _risks(inner, f"{name} / ")
+        else:
+            yield name, marginal
 
 
 def candidates(result: Result) -> list[tuple[str, str]]:
@@ -81,7 +99,9 @@ def _outline(value: Any, depth: int = 0) -> str:
     if isinstance(value, dict) and "sha256" in value:
         return Path(str(value.get("path"))).name
     if isinstance(value, dict):
-        shown = (f"{k}={_outline(v, depth + 1)}" for k, v in value.items() if k != "type" and v != [])
+        shown = (
+            f"{k}={_outline(v, depth + 1)}" for k, v in value.items() if k != "type" and v not in ([], {})
+        )
         return f"{value.get('type', '')}({', '.join(shown)})".removesuffix("()")
     if isinstance(value, list):
         if value and isinstance(value[0], list):

@@ -53,7 +53,7 @@ def tail_curves(model: Model, result: Result, amounts: Amounts) -> Plot:
     spread = 2 * np.sqrt(beyond * (1 - 1 / odds))
     band = np.append(exceeded(totals["own"], beyond + spread), exceeded(totals["own"], beyond - spread)[::-1])
     x, y = _odds_axis(odds[-1]), loss_axis(np.concatenate([band, *curves.values()]), amounts)
-    labels = BENCHMARKS | {"own": "worst case" if result.regions else "this model"}
+    labels = BENCHMARKS | {"own": result.subject}
     series = [Series(trail(x, y, np.append(odds, odds[::-1]), band) + "Z", "band")]
     for key in sorted(curves, key=lambda key: key == "own"):
         series.append(Series(trail(x, y, odds, curves[key]), f"line {key}", labels[key].capitalize()))

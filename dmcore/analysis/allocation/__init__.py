@@ -19,7 +19,7 @@ from dmcore.results.parts import Estimate, Region
 from dmcore.simulation.context import Context
 from dmcore.simulation.source import REPLICATES
 
-__all__ = ["Allocation", "allocate", "check_allocation", "of_mean"]
+__all__ = ["Allocation", "allocate", "check_allocation", "estimates", "of_mean"]
 
 _WIDEST_GAP = 4  # standard errors; noise alone leaves a wider gap once in a thousand runs
 _FAR = 1e-12  # the levels between which a part is taken to lie
@@ -35,20 +35,23 @@ class Allocation:
     most: Array
     gap: Estimate
     notes: list[str]
+    residuals: Shares | None = None  # of the leaves of each total, if they were sampled
 
     def of(self, groups: list[list[int]]) -> list[Estimate]:
         """The contribution of each group of risks."""
-        found, estimates = self.shares.summed(groups), []
-        for group, value, error in zip(groups, found.values, found.errors, strict=True):
-            ends = np.clip(
-                value + _HALF_WIDTH * error * np.array([-1, 1]),
-                self.least[group].sum(),
-                self.most[group].sum(),
-            )
-            estimates.append(
-                Estimate(value=value, stderr=error, interval=(min(ends[0], value), max(ends[1], value)))
-            )
-        return estimates
+        least, most = (np.array([end[group].sum() for group in groups]) for end in (self.least, self.most))
+        return estimates(self.shares.summed(groups), least, most)
+
+
+def estimates(shares: Shares, least: Array | float = -np.inf, most: Array | float = np.inf) -> list[Estimate]:
+    """Each part with its error, and an interval that stays within what it can be."""
+    values, errors = shares.values, shares.errors
+    lows = np.minimum(np.maximum(values - _HALF_WIDTH * errors, least), values)
+    highs = np.maximum(np.minimum(values + _HALF_WIDTH * errors, most), values)
+    return [
+        Estimate(value=value, stderr=error, interval=(low, high))
+        for value, error, low, high in zip(values, errors, lows, highs, strict=True)
+    ]
 
 
 def check_allocation(model: Model) -> None:
@@ -84,7 +87,8 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
     weights = np.reshape([list(r.weights.values()) for r in regions], worst.evaluation.cells.index.shape)
     ranges = {law: law.quantile(np.array([_FAR, 0.5, 1 - _FAR])) for law in set(laws)}
     least, median, most = np.array([ranges[law] for law in laws]).T
-    found = sampled(context, worst, weights, laws)
+    columns = sampled(context, worst, weights, laws)
+    found, residuals = columns.take(slice(len(laws))), columns.take(slice(len(laws), None))
     found = replace(found, values=np.clip(found.values, least, most))
     found = found.widened(1e-12 * np.abs(found.values) + _proportions(most - median) * worst.unsampled)
     gap = _gap(found, worst)
@@ -96,7 +100,7 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
         taken = np.maximum(taken, _proportions(most - least))
         notes.append(_gap_note(gap))
     found, means = found.widened(taken * max(abs(gap.value), worst.stderr)), context.model.part_origins
-    return Allocation(replace(found, values=found.values - means), least - means, most - means, gap, notes)
+    return Allocation(found.less(means), least - means, most - means, gap, notes, residuals)
 
 
 def of_mean(model: Model) -> Allocation:

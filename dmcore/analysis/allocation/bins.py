@@ -1,15 +1,19 @@
 """The parts of the loss, tallied by bin of the loss. Within a bin all scenarios get one weight."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import chain
+from typing import TypeAlias
 
 import numpy as np
 
-from dmcore.base.arrays import Array
-from dmcore.interfaces.aggregation import Term
+from dmcore.base.arrays import Array, Indices
 from dmcore.numerics import expit
 from dmcore.simulation.plan import Plan
 from dmcore.simulation.source import PILOT, Draws, blocks
+
+Columns: TypeAlias = Callable[[Array], Array]
+"""From the risks (rows, dim) to values (columns, rows) that add up to the loss. It must pickle."""
 
 _EDGES, _FEWER_EDGES, _MANY_RISKS = 320, 80, 500  # of each kind; fewer keep memory small with many risks
 _REACH = 16.0  # of the edges on each side, in logits and in the inverse hyperbolic sine of the scaled loss
@@ -19,26 +23,19 @@ _ROUNDING = 1e-12  # of the parts' size: sums that differ by less are one atom
 
 @dataclass(frozen=True, eq=False)
 class PartsTally:
-    """`thresholds`, (controls, dim), are those of each part's control variates."""
+    """`thresholds`, (controls, dim), are those of the control variates of the first `dim` columns."""
 
-    parts: Sequence[Term]
+    columns: Columns
     edges: Array
     thresholds: Array
 
     def __call__(self, draws: Draws) -> tuple[Array, Array]:
         """The mass and each part's sum, (replicates, 1 + dim, bins), and the sums of the controls."""
-        parts = _parts(self.parts, draws)
-        count, bins = draws.replicates, len(self.edges) + 1
-        index = (
-            np.searchsorted(self.edges, parts.sum(axis=0)) + np.repeat(np.arange(count), draws.size) * bins
-        )
-        columns = (draws.weighted(np.ones(len(index))), *draws.weighted(parts))
-        binned: Array = np.stack(
-            [np.bincount(index, c, count * bins).reshape(count, bins) for c in columns], axis=1, dtype=float
-        )
-        excesses = np.zeros((count, *self.thresholds.shape))
+        parts = self.columns(draws.risks)
+        binned = by_bin(draws, np.searchsorted(self.edges, parts.sum(axis=0)), len(self.edges) + 1, parts)
+        excesses = np.zeros((draws.replicates, *self.thresholds.shape))
         for control, thresholds in enumerate(self.thresholds):
-            excesses[:, control] = draws.sums(np.maximum(parts - thresholds[:, None], 0))
+            excesses[:, control] = draws.sums(np.maximum(parts[: len(thresholds)] - thresholds[:, None], 0))
         return binned, excesses
 
 
@@ -50,14 +47,14 @@ class Bins:
     atoms: Array
 
     @classmethod
-    def place(cls, plan: Plan, shares: Array, parts: Sequence[Term], center: float, scale: float) -> "Bins":
+    def place(cls, plan: Plan, shares: Array, columns: Columns, center: float, scale: float) -> "Bins":
         """Bins that are narrow both in probability and in loss, from a pilot sample.
 
         Bins by loss alone would blur the small risks beside a large lumpy one, whose steps set the scale.
         Bins by probability alone would end where the pilot does.
         """
-        losses, masses, size = _pilot(plan, shares, parts)
-        count = _EDGES if len(parts) <= _MANY_RISKS else _FEWER_EDGES
+        losses, masses, size = _pilot(plan, shares, columns)
+        count = _EDGES if plan.source.model.dim <= _MANY_RISKS else _FEWER_EDGES
         focus, steps = plan.source.model.measure.focus, np.linspace(-1, 1, count)
         levels = np.append(expit(_REACH * steps), focus + min(focus, 1 - focus) * steps * np.abs(steps))
         quantiles = np.interp(1 - levels, (np.cumsum(masses[::-1]) - masses[::-1] / 2), losses[::-1])
@@ -71,18 +68,24 @@ class Bins:
         return cls(edges, atoms)
 
 
-def _parts(parts: Sequence[Term], draws: Draws) -> Array:
-    return np.array([part(column) for part, column in zip(parts, draws.risks.T, strict=True)])
+def by_bin(draws: Draws, index: Indices, bins: int, rows: Iterable[Array]) -> Array:
+    """The mass and each row's weighted sum in the bins of this `index`: (replicates, 1 + rows, bins)."""
+    count = draws.replicates
+    index = index + np.repeat(np.arange(count), draws.size) * bins
+    weighted = map(draws.weighted, chain([np.ones(len(index))], rows))
+    return np.stack(
+        [np.bincount(index, w, count * bins).reshape(count, bins) for w in weighted], axis=1, dtype=float
+    )
 
 
-def _pilot(plan: Plan, shares: Array, parts: Sequence[Term]) -> tuple[Array, Array, float]:
+def _pilot(plan: Plan, shares: Array, columns: Columns) -> tuple[Array, Array, float]:
     """Ascending losses of the mixture, their masses, and the usual size of the parts together."""
     losses, masses, size = [], [], 0.0
     for number in np.flatnonzero(plan.sizes):
         cell, rows = plan.layout.cells[number], min(_PILOT_SHARE * int(plan.sizes[number]), _MOST_PILOT_ROWS)
         for block in blocks(PILOT, 0, rows, plan.source.block_rows(cell.copula)):
             for draws in plan.source.draw(cell.copula, [cell.region], block):
-                values = _parts(parts, draws)
+                values = columns(draws.risks)
                 losses.append(values.sum(axis=0))
                 masses.append(draws.weighted(np.full(len(draws.risks), shares[number] / rows)))
                 size = max(size, float(np.median(np.abs(values[:, :256]).sum(axis=0))))

@@ -1,16 +1,21 @@
 """The pass over the worst case's cells that estimates the contributions."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
 from dmcore.analysis.allocation.bins import Bins, PartsTally
 from dmcore.analysis.allocation.conditional import Conditional
 from dmcore.analysis.allocation.euler import controls, weighted_means
 from dmcore.analysis.allocation.shares import Shares
+from dmcore.analysis.tree.leaves import Leaves, branches
 from dmcore.base.arrays import Array, Indices
 from dmcore.estimation import policy
 from dmcore.estimation.controller import doubling_passes
 from dmcore.estimation.evaluation import Evaluation
 from dmcore.estimation.inference import Inference
+from dmcore.interfaces.aggregation import Term
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.numerics import weighted_quantile
 from dmcore.simulation.context import Context
@@ -19,9 +24,13 @@ _OWN_TOLERANCE = 10  # times rtol, relative to a part's own size: what a small p
 
 
 def sampled(context: Context, worst: Inference, weights: Array, singles: list[ComonotoneSum]) -> Shares:
-    """The contributions under these weights, sampled until each is within the target or the work is spent."""
+    """The contributions under these weights, sampled until each is within the target or the work is spent.
+
+    Those of the risks are followed by the residuals of each total's leaves, which add up to 0.
+    """
     sample, model = worst.evaluation.sample, context.model
-    measure, parts = model.measure, model.aggregation.parts(model.dim) or ()
+    leaves = {risk: (weight, node.table.leaves) for risk, (weight, node) in branches(model).items()}
+    measure, parts = model.measure, partial(_columns, model.aggregation.parts(model.dim) or (), leaves)
     shares = sample.cells.shares(weights)
     first = sample.plan.resized(_sizes(worst.evaluation, shares))
     center = weighted_quantile(*sample.cells.mixture(weights), measure.focus)
@@ -37,10 +46,22 @@ def sampled(context: Context, worst: Inference, weights: Array, singles: list[Co
             tail = min(measure.focus, 1 - measure.focus)
             found = Conditional(binned, bins.atoms, tail).contributions(worst.value, worst.interval)
         else:
-            found = weighted_means(measure, binned, excesses - seen)
-        if _enough(found, worst.target, context.options.tolerance, plan.work):
+            found = weighted_means(
+                measure,
+                binned,
+                np.pad(excesses - seen, [(0, 0), (0, 0), (0, binned.shape[1] - 1 - model.dim)]),
+            )
+        if _enough(found.take(slice(model.dim)), worst.target, context.options.tolerance, plan.work):
             break
     return found
+
+
+def _columns(parts: Sequence[Term], leaves: dict[int, tuple[float, Leaves]], risks: Array) -> Array:
+    own = [part(column) for part, column in zip(parts, risks.T, strict=True)]
+    inner = [
+        weight * each.at(risks[:, risk]).reshape(-1, len(risks)) for risk, (weight, each) in leaves.items()
+    ]
+    return np.vstack([own, *inner])
 
 
 def _enough(found: Shares, target: float, tolerance: float, work: float) -> bool:

@@ -42,6 +42,14 @@ class Shares:
         """With a further error of unknown sign."""
         return replace(self, bias=np.hypot(self.bias, bias))
 
+    def less(self, amounts: Array | float) -> Self:
+        """With known amounts taken off."""
+        return replace(self, values=self.values - amounts)
+
+    def take(self, parts: slice) -> Self:
+        """Some of the parts."""
+        return type(self)(self.values[parts], self.scatter[parts], self.bias[parts])
+
     def summed(self, groups: list[list[int]]) -> Self:
         """The sum of the parts in each group."""
         return type(self)(
