@@ -130,7 +130,9 @@ class _Members:
                 f"{law.title().capitalize()} has no few parameters that could tell what the data leave out, "
                 "so it takes no truncated_below or censored_above. Choose another family, or aic."
             )
-        positive = (table > 0).all(axis=0) & [_needs_sign(law, table[0], k) for k in range(len(free))]
+        positive = np.array(
+            [free[k] and min(row) > 0 and _needs_sign(law, table[0], k) for k, row in enumerate(table.T)]
+        )
         scaled = np.where(positive, np.log(np.where(positive, table, 1)), table)
         return cls(law, table[0], free, positive[free], np.ptp(scaled, axis=0)[free])
 
@@ -142,7 +144,7 @@ class _Members:
         """The member at these coordinates; `InputError` if there is none."""
         numbers, start, moves = self.numbers.copy(), self.numbers[self.free], point * self.steps
         numbers[self.free] = np.where(self.positive, start * np.exp(moves * self.positive), start + moves)
-        return _rebuilt(self.law, iter(numbers.tolist()))  # type: ignore[no-any-return]
+        return _rebuilt(self.law, iter(numbers.tolist()))
 
     def search(self, loss: Callable[[Marginal], float], point: Array, xatol: float) -> tuple[Array, float]:
         """The point of least loss, and that loss. A simplex can collapse in a valley, so it starts afresh."""

@@ -173,15 +173,15 @@ def _aic(law: Marginal, values: Array, recording: Recording) -> float:
 def _fitted(recipe: Recipe, values: Array, recording: Recording, context: dict[str, Any]) -> Marginal:
     """A family whose `fit` names the options of the recording sees to them itself."""
     options = recording.to_dict()
-    fit = partial(recipe.fit, **context, **options)
+    fit: Callable[[Array], Marginal] = partial(recipe.fit, **context, **options)
     if recipe.takes("incidents"):
         if not all(map(recipe.takes, options)):
             raise InputError(f"The fit of {recipe} to single incidents does not take {recording}.")
-        return fit(values)  # type: ignore[no-any-return]
+        return fit(values)
     if options:
         values = recording.checked(values)
     if recipe.fixed is not None:
-        return recipe.fixed  # type: ignore[no-any-return]
+        return recipe.fixed
     if all(map(recipe.takes, options)):
         return _keeping_zeros(fit, values, recording)
     fit = partial(most_likely, fit, recording=recording)
