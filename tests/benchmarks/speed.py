@@ -9,11 +9,11 @@ from timing import header, row, trial
 
 from dmcli.assemble import example_path
 from dmcore import Model, run
+from known import CYBER_WORST
 from support import example
 
 SEEDS = 24
 PEER_SECONDS = 1.0  # a peer's sample grows until one run takes about this long
-CYBER = 6.336099e10
 
 
 def gumbel():
@@ -62,12 +62,12 @@ def race(case, build, rivals, *, absolute=None, relative=None, peer_run=PEER_SEC
 
 def cyber():
     own = trial(partial(ours, partial(bundled, "cyber"), 2e-7), 8)
-    own_error = np.hypot(own.error, own.mean - CYBER)
+    own_error = np.hypot(own.error, own.mean - CYBER_WORST)
     start = time.perf_counter()
     peers.cyber_plain(example("cyber"), 200_000, 0)
     size = int(200_000 * 10 / (time.perf_counter() - start))
     plain = trial(partial(peers.cyber_plain, example("cyber"), size), 8)
-    plain_error = np.hypot(plain.error, plain.mean - CYBER)
+    plain_error = np.hypot(plain.error, plain.mean - CYBER_WORST)
     header("cyber worst case", "time", "root mean square error", "ratio")
     row("dmrisk", f"{own.seconds:.1f} s", f"{own_error:.1e}", "")
     row("plain sampling", f"{plain.seconds:.1f} s", f"{plain_error:.1e}", f"{plain_error / own_error:,.0f}")
