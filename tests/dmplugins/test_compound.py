@@ -81,3 +81,10 @@ def test_a_large_count_gets_a_finer_lattice_or_a_refusal(monkeypatch):
     assert law.accuracy < 1e-3
     with pytest.raises(InputError, match="use normal"):
         Marginal.create("compound(poisson(200000), lognormal(0, 1))").isf(np.array([0.01]))
+
+
+def test_claims_whose_median_underflows():
+    law = Marginal.create("compound(poisson(30000), scipy(gamma, {a: 0.0004, scale: 5e5}))")
+    counts, levels = np.arange(28_000, 32_000), np.array([0.1, 0.5, 0.999])
+    below = stats.gamma.cdf(law.quantile(levels)[:, None], 0.0004 * counts, scale=5e5)
+    assert below @ stats.poisson.pmf(counts, 30_000) == pytest.approx(levels, abs=1e-5)

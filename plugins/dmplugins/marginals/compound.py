@@ -183,7 +183,9 @@ class Compound(Marginal):
     def _curve(self) -> Curve:
         if self._whole is not None:
             return self._whole
-        typical = self.severity.isf(self.severity.sf(np.zeros(1)) / 2)[0]
+        # The median of a very skewed claim can underflow, and lattices that start at 0 never grow.
+        median, rare = self.severity.isf(self.severity.sf(np.zeros(1)) * [0.5, 1e-6])
+        typical = max(median, 1e-12 * rare)
         start = 3 * typical * max(self.frequency.expectation(), 1)
         curve = smooth_curve(self.severity, self._at_least_one, self._positive, start)
         if curve.accuracy > WORST_ACCURACY:
