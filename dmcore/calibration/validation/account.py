@@ -47,7 +47,7 @@ def reasons(found: "Validation") -> list[str]:
         f"The p-value of the model as a whole is {p_text(found.p_value)}, with the number of tests allowed "
         f"for. At {SIGNIFICANCE:g} or less it is rejected."
     ]
-    if found.rejected and found.p_value == found.parts.get("dependence") <= _DEPENDENCE_FLOOR:
+    if found.rejected and found.p_value == found.parts.get("dependence", 1.0) <= _DEPENDENCE_FLOOR:
         said[0] += f" With {HISTORIES} simulated histories it cannot be much smaller."
     if faults := _rejections(found, "marginals"):
         said.append(f"Marginals are rejected: {listed(faults)}.")
@@ -65,7 +65,7 @@ def _on_dependence(found: "Validation") -> list[str]:
     if not rejected:
         return []
     if len(rejected) < len(own):
-        return [f"The model allows a dependence that fits, but the data rule out: {listed(rejected)}."]
+        return [f"The model allows a dependence that fits, but each of these fails: {listed(rejected)}."]
     faults = _findings([test for test in list(own.values())[-1] if test.verdict == "rejected"])
     if len(own) == 1:
         said = [f"The dependence is rejected: {faults}."]

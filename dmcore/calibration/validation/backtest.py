@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import bdtr, gammaln
 
-from dmcore.base.arrays import Array, Mask
+from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.calibration.validation.evidence import FILE_DIGITS, Evidence, share_at_least, two_sided
 
 Light = Literal["green", "yellow", "red"]
@@ -100,12 +100,12 @@ def clustering_test(exceeded: Mask) -> Evidence:
     rows, count = len(exceeded), int(exceeded.sum())
     repeats = int((exceeded[1:] & exceeded[:-1]).sum())
     runs = np.arange(1, count - repeats + 1)
-    ways = _log_choose(count - 1, runs - 1) + _log_choose(rows - count + 1, runs)
+    ways = np.add(_log_choose(count - 1, runs - 1), _log_choose(rows - count + 1, runs))
     p_value = min(float(np.exp(ways - _log_choose(rows, count)).sum()), 1.0) if repeats else 1.0
     return Evidence("clustering", p_value, repeats, count * (count - 1) / rows, "exceedances come in runs")
 
 
-def _log_choose(n: int, k: Array | int) -> Array:
+def _log_choose(n: int, k: Indices | int) -> Array:
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 

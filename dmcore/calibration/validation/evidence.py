@@ -98,4 +98,5 @@ def standardized(statistics: Array) -> Array:
 
 
 def _counts_at_least(statistics: Array) -> Array:
-    return len(statistics) - np.searchsorted(np.sort(statistics), statistics * (1 - _ROUNDING))
+    below = np.searchsorted(np.sort(statistics), statistics * (1 - _ROUNDING))
+    return (len(statistics) - below).astype(float)

@@ -23,6 +23,7 @@ FEWEST_ROWS = 10
 _MARKED = -0.25
 # An overlap is looked for only where it would leave this many rows, as chance imitates it in fewer.
 _ROWS_FOR_OVERLAP = 20
+_FEWEST_EMPTY = 3  # fewer may come last by chance
 _LONGEST_OVERLAP = 260  # the trading days of a year
 
 
@@ -32,7 +33,7 @@ class Rows:
 
     Args:
         values: The losses.
-        in_time_order: False if the rows are sorted by size.
+        in_time_order: False if the rows are sorted by size, or the periods without a loss come last.
         notes: How columns and rows were chosen.
     """
 
@@ -67,9 +68,9 @@ def prepare(losses: Losses, model: Model, *, in_order: bool, overlap: int | None
     )
     values = losses.values[:, columns]
     _check_enough(len(values), "")
-    in_time_order = not is_sorted(values, checked_total(model.aggregation, values))
+    in_time_order = not (is_sorted(values, checked_total(model.aggregation, values)) or _is_padded(values))
     if not in_time_order:
-        notes.append("The rows are sorted by size, so clustering in time was not tested.")
+        notes.append("The rows are sorted, or end with all the empty periods, so clustering was not tested.")
     step = overlap or (_overlap(values) if in_time_order else 1)
     if step > 1:
         values = values[::-step][::-1]
@@ -108,6 +109,12 @@ def _matched(have: Sequence[str], risks: Sequence[str], *, in_order: bool) -> tu
 
 def _plain(name: str) -> str:
     return " ".join(name.replace("_", " ").casefold().split())
+
+
+def _is_padded(values: Array) -> bool:
+    """Whether the periods without any loss all come last, as when a table lists only the others."""
+    empty = ~values.any(axis=1)
+    return bool(empty.sum() >= _FEWEST_EMPTY and empty[-empty.sum() :].all())
 
 
 def _overlap(values: Array) -> int:

@@ -175,6 +175,12 @@ def test_awkward_data_pass_their_own_model_and_reject_another(name):
     assert dmcore.validate(model.replace(dependence={"center": "gaussian(-0.3)"}), data).rejected
 
 
+def test_empty_periods_at_the_end_are_no_clustering():
+    model = AWKWARD["many zeros"][0]
+    data = drawn(model)
+    assert not dmcore.validate(model, data[np.argsort(~data.any(axis=1), kind="stable")]).rejected
+
+
 def test_a_short_position_is_tested_in_its_lower_tail():
     data = drawn(AWKWARD["a short position"][0])
     data[data[:, 1] < -1.5, 1] *= 2
