@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dmcore.analysis.tree.total import Total
 from dmcore.base.arrays import Array
 from dmcore.base.errors import DmriskError, FitWarning, InputError, PluginError, suggest
 from dmcore.base.files import read_text
@@ -102,6 +103,7 @@ __all__ = [
     "StrengthPath",
     "Sweep",
     "TailFit",
+    "Total",
     "Validation",
     "fit",
     "hookimpl",
