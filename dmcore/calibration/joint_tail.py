@@ -10,6 +10,7 @@ from dmcore.interfaces import Aggregation, Copula, Marginal
 from dmcore.interfaces.aggregation import Layer, checked_total
 from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.marginal import checked_quantile
+from dmcore.model.positions import falling_risks
 
 FEWEST_TAIL_ROWS = 10
 # Histories are ranked in batches of about this many numbers, which stay in the processor's cache.
@@ -22,15 +23,7 @@ _CLUSTER_SHARE = 0.05
 
 def loss_directions(aggregation: Aggregation, marginals: Sequence[Marginal]) -> Array:
     """For each risk, 1 if the aggregate loss rises with it, and -1 if it falls, as for a short position."""
-    dim = len(marginals)
-    if aggregation.increasing(dim):
-        return np.ones(dim)
-    if (parts := aggregation.parts(dim)) is not None:
-        return np.array([-1.0 if isinstance(part, Layer) and part.weight < 0 else 1.0 for part in parts])
-    low, middle, high = np.transpose([m.quantile(np.array([1e-6, 0.5, 1 - 1e-6])) for m in marginals])
-    alone = np.eye(dim, dtype=bool)
-    rise = aggregation.total(np.where(alone, high, middle)) - aggregation.total(np.where(alone, low, middle))
-    return np.where(rise < 0, -1.0, 1.0)
+    return np.where(np.isin(range(len(marginals)), falling_risks(aggregation, marginals)), -1.0, 1.0)
 
 
 class TailTest:

@@ -62,6 +62,10 @@ def assess(
     try:
         if output:
             found.save(output, overwrite=force)
+        if report:
+            from dmcli.report.assessment import write_assessment
+
+            write_assessment(found, report, overwrite=force)
     finally:
         print(found.to_json() if as_json else found.account())
         warn(found.warnings)

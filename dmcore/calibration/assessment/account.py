@@ -42,7 +42,7 @@ def account(found: "Assessment") -> str:
         ["Copula families, each at its strongest member that the data allow", *columns(families)]
         if families
         else [],
-        ["The bound assumes that", *_indented(assumptions(found))],
+        ["What the bound assumes", *_indented(assumptions(found))],
         [f"Data: {size(found)}", *_indented(merged(found.calibration.losses.notes))],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
@@ -78,14 +78,16 @@ def ladder(found: "Assessment") -> list[Rung]:
             Rung("upper", bound, found.upper, "adds its estimation error"),
         ]
     best = next(family.name for family in found.families if family.best)
-    odds = float(f"{1 / found.unseen_probability:.2g}")
     others = {
         "estimate": ("best estimate", f"fitted marginals under the copula that fits best, {best}"),
         "upper_dependence": ("strongest dependence", "the worst copula that the data allow"),
         "upper": (bound, "adds the marginals' estimation error"),
-        "unseen": ("unseen crisis", f"the best estimate, if all risks peak together in 1 row of {odds:,.0f}"),
-        "independent": ("independent", "for comparison: no dependence"),
-        "comonotone": ("comonotone", "for comparison: all risks always lose together"),
+        "unseen": (
+            "unseen crisis",
+            f"the best estimate, if all risks peak together in 1 row of {_odds(found)}",
+        ),
+        "independent": ("independent", "fitted marginals with no dependence"),
+        "comonotone": ("comonotone", "fitted marginals that always lose together"),
     }
     values = {key: getattr(found, key) for key in others}
     return [
@@ -118,19 +120,33 @@ def source_of_doubt(found: "Assessment", amounts: Amounts) -> str:
     )
 
 
+def findings(found: "Assessment", amounts: Amounts) -> list[str]:
+    """The few sentences that a committee should take away."""
+    sentences = [f"History itself gives {amounts.words(found.historical)}."]
+    if found.model.dim > 1:
+        rejected = [family.name for family in found.families if family.rejected]
+        sentences += [
+            source_of_doubt(found, amounts),
+            f"The data cannot rule out a crisis in which all risks peak together, in 1 row of "
+            f"{_odds(found)}. It would take the estimate to {amounts.words(found.unseen)}.",
+            f"Copula families that the data reject: {', '.join(rejected)}." if rejected else "",
+        ]
+    return [sentence for sentence in sentences if sentence]
+
+
 def verdict(family: "Family", amounts: Amounts) -> str:
     """A family's value, or why it has none."""
-    if family.rejected:
+    if family.value is None:
         return f"rejected: every member is {family.reason} for these data"
-    return amounts.rounded(family.value or 0.0)
+    return amounts.rounded(family.value) + " (the family that fits best)" * family.best
 
 
 def assumptions(found: "Assessment") -> list[str]:
-    """What must hold for the bound to hold. Each continues "The bound assumes that"."""
+    """What must hold for the bound to hold."""
     rows = (
         "the rows are independent of each other"
         if found.block == 1
-        else f"rows more than {found.block} apart are independent (nearer ones were resampled together)"
+        else f"rows depend on each other only within the blocks of {found.block} that were resampled"
     )
     laws: dict[str, list[str]] = {}
     for risk in found.calibration.risks:
@@ -138,12 +154,19 @@ def assumptions(found: "Assessment") -> list[str]:
         laws.setdefault(law, []).append(risk.name)
     marginals = "; ".join(f"{law} for {_named(names, found.model.dim)}" for law, names in laws.items())
     assumed = [
-        f"the future is like the past, and {rows};",
-        f"the marginals keep their form beyond the data: {marginals};",
-        f"the joint tail goes on as in one of the families, which were tested on the {found.tail_rows:,} "
-        "worst rows; the unseen crisis is not part of the bound;",
-    ][: 2 + (found.model.dim > 1)]
-    return [*assumed[:-1], assumed[-1][:-1] + "."]
+        f"The future is like the past, and {rows}.",
+        f"Each marginal keeps its form beyond the data: {marginals}.",
+    ]
+    if found.model.dim > 1:
+        assumed.append(
+            f"Beyond the {found.tail_rows:,} worst rows, on which they were tested, one of the families "
+            "still holds. The unseen crisis is not part of the bound."
+        )
+    return assumed
+
+
+def _odds(found: "Assessment") -> str:
+    return f"{float(f'{1 / found.unseen_probability:.2g}'):,.0f}"
 
 
 def _named(names: list[str], dim: int, most: int = 6) -> str:
