@@ -103,7 +103,11 @@ def offered():
 
 
 def test_nothing_public_has_gone_or_changed():
-    assert sorted(set(PINNED.read_text().splitlines()) - set(offered())) == []
+    now = set(offered())
+    still_callable = {
+        line.removesuffix(", optional") for line in now
+    }  # a required parameter may gain a default
+    assert sorted(set(PINNED.read_text().splitlines()) - now - still_callable) == []
 
 
 def test_nothing_has_become_public_unnoticed():

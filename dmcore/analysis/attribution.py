@@ -8,11 +8,10 @@ from math import hypot
 
 import numpy as np
 
+from dmcore.analysis.benchmarks import simulated
 from dmcore.base.digits import plus_minus
 from dmcore.base.spelling import option
-from dmcore.estimation.controller import Controller
-from dmcore.estimation.inference import Inference, infer
-from dmcore.interfaces.solver import Solution
+from dmcore.estimation.inference import Inference
 from dmcore.model.model import Model
 from dmcore.model.positions import short_positions
 from dmcore.results.parts import Attribution, Estimate
@@ -57,14 +56,6 @@ def below_center_notes(model: Model, worst: Estimate, center: Estimate) -> list[
         f"The worst case is below the {amount} of the centre copula alone, so the regions and candidates are "
         f"no stress. {cause}"
     ]
-
-
-def simulated(context: Context, worst: Inference, layout: Layout, stage: str) -> Estimate:
-    """The value of a layout with one copula a region."""
-    controller = Controller.for_benchmark(context, worst.evaluation.sample, layout, stage)
-    evaluation = controller.evaluate(Solution(controller.sample.cells.uniform()))
-    found = infer(evaluation, controller.context.options.tolerance)
-    return Estimate(value=found.value, stderr=found.stderr, interval=found.interval)
 
 
 def _difference(first: Estimate, second: Estimate) -> Estimate:

@@ -29,6 +29,7 @@ def best_case(context: Context, worst: Sample) -> Best:
     return Best(
         value=best.value,
         stderr=best.stderr,
+        interval=best.interval,
         certified=best.evaluation.gap is not None,
         weights={region.name: region.weights for region in findings.regions(best.evaluation, tolerance)},
     )

@@ -7,20 +7,20 @@ import numpy as np
 from dmcore.base.spelling import option
 from dmcore.estimation import policy
 from dmcore.estimation.evaluation import Evaluation
-from dmcore.estimation.inference import Inference
+from dmcore.estimation.inference import Inference, infer_quantile
 from dmcore.model.finiteness import finiteness_notes
-from dmcore.numerics import weighted_quantile
 from dmcore.results.parts import Estimate, Region
 from dmcore.simulation.options import Options
 from dmcore.simulation.sample import Sample
 
 _FEW_TAIL_ROWS = 100
+_TABLES = " Tables and grids limit the accuracy here, so more samples would not help."
 
 
 def quantile(worst: Inference) -> dict[str, Any]:
     """The fields of a result that give the worst case's VaR."""
-    evaluation = worst.evaluation
-    return {"quantile": weighted_quantile(*evaluation.mixture, evaluation.sample.model.measure.focus)}
+    found = worst if worst.evaluation.sample.model.measure.is_quantile else infer_quantile(worst.evaluation)
+    return {"quantile": found.value, "quantile_stderr": found.stderr, "quantile_interval": found.interval}
 
 
 def regions(evaluation: Evaluation, tolerance: float) -> tuple[Region, ...]:
@@ -65,7 +65,7 @@ def _irrelevance(evaluation: Evaluation, region: int, tolerance: float) -> str |
     if span <= evaluation.stderr:
         return "no choice there moves the result by more than its error"
     # A run is often far more precise than was asked, and then resolves effects that nobody cares about.
-    if span <= min(tolerance * abs(evaluation.value), max(spans) / 100):
+    if span <= min(tolerance * evaluation.size, max(spans) / 100):
         return "no choice there moves the result by more than the tolerance"
     if comparison.tied.all():
         return f"far as this sample can tell (any is under {span + 2 * comparison.errors.max():.2g})"
@@ -88,7 +88,7 @@ def notes(worst: Inference, options: Options) -> list[str]:
     reaching = evaluation.rows * (1 - level)
     if (
         reaching < _FEW_TAIL_ROWS
-        and not evaluation.sample.layout.inert
+        and not (worst.is_exact or evaluation.sample.layout.inert)
         and not _weighted(evaluation.sample, options)
     ):
         found.append(
@@ -106,9 +106,11 @@ def _weighted(sample: Sample, options: Options) -> bool:
 
 
 def _missed(worst: Inference, tolerance: float) -> str:
-    evaluation, target = worst.evaluation, tolerance * abs(worst.evaluation.value)
-    if worst.warning and worst.unsampled > evaluation.stderr:
-        cause = " More samples would reduce it only slowly."
+    evaluation, target = worst.evaluation, tolerance * abs(worst.value - worst.evaluation.sample.model.origin)
+    if worst.warning:
+        cause = ""  # the warning that follows gives it
+    elif worst.is_exact:
+        cause = _TABLES
     elif evaluation.near_zero:
         cause = (
             " The value cannot be told from 0, where a relative tolerance has no meaning; "
@@ -121,6 +123,6 @@ def _missed(worst: Inference, tolerance: float) -> str:
     elif (evaluation.gap or 0) > evaluation.numerical:
         cause = " The solver stopped short of the optimum; give it more steps or use the default solver."
     else:
-        cause = " Tables and grids limit the accuracy here, so more samples would not help."
+        cause = _TABLES
     wanted = f"the {target:.2g} that rtol {tolerance:g} asks for"
     return f"The standard error is {worst.stderr:.2g}, above {wanted}.{cause}"

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmcore.base.arrays import Array
-from dmcore.estimation.evaluation import standard_error
+from dmcore.estimation.scatter import standard_error
 from dmcore.interfaces import Copula, Distortion
 from dmcore.interfaces.copula import checked_points
 from dmcore.model.model import Model

@@ -10,10 +10,13 @@ from dmcore.base.arrays import Indices
 from dmcore.estimation import policy
 from dmcore.estimation.evaluation import Evaluation
 from dmcore.estimation.growth import Growth
-from dmcore.estimation.inference import Inference, infer, on_block_edge
+from dmcore.estimation.inference import Inference, infer, is_settled, on_block_edge
+from dmcore.estimation.rare import FEW_ROWS
+from dmcore.estimation.regrid import better_grid
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
 from dmcore.numerics import weighted_quantile
+from dmcore.simulation.adaptation import ROUNDS, adapted, can_adapt, round_rows
 from dmcore.simulation.context import Context
 from dmcore.simulation.executor import Threads
 from dmcore.simulation.layout import Layout
@@ -38,16 +41,24 @@ class Controller:
     def __init__(self, context: Context, sample: Sample, stage: str, aim: Aim) -> None:
         self.context, self.sample, self._stage, self._aim = context, sample, stage, aim
         self.history: list[tuple[int, float, float]] = []
-        self._growth = Growth(context.model, sample.layout, context.options.max_samples)
+        self._growth = Growth(sample.plan, context.options.max_samples)
         self._latest: Evaluation | None = None
+        source = sample.plan.source
+        self._may_adapt = not source.proposals and can_adapt(source, sample.layout)
+        self._rival: Sample | None = None
+        self._regrids = 0
 
     @classmethod
     def for_worst_case(cls, context: Context) -> Self:
         """With the first sample of the model's own cells."""
-        layout = Layout.of(context.model)
-        return cls._started(
-            context, layout, "worst case", Aim(context.options.tolerance, _budget(context, layout))
+        options = context.options
+        controller = cls._started(
+            context, Layout.of(context.model), "worst case", Aim(options.tolerance, policy.BUDGET)
         )
+        if options.rtol is None:
+            budget = max(policy.DEFAULT_BUDGET, policy.FIRST_SAMPLES * controller.sample.plan.work)
+            controller._aim = Aim(options.tolerance, min(budget, policy.BUDGET))
+        return controller
 
     @classmethod
     def for_benchmark(cls, context: Context, worst: Sample, layout: Layout, stage: str) -> Self:
@@ -67,20 +78,18 @@ class Controller:
 
     @classmethod
     def _started(cls, context: Context, layout: Layout, stage: str, aim: Aim) -> Self:
-        options, model = context.options, context.model
+        options = context.options
         context.report(Progress(stage, 0, 0, None))
         context.source.prepare(layout.cells)
-        growth = Growth(model, layout, options.max_samples)
-        fine = options.tolerance < policy.FINE_TOLERANCE or model.measure.is_quantile
-        bins = policy.FINE_BINS if fine else policy.BINS
-        empty, gain = pilot(context.source, layout, growth.pilot(), bins, Threads(options.threads))
+        plan = Plan.empty(context.source, layout)
+        growth, threads = Growth(plan, options.max_samples), Threads(options.threads)
+        tail_is_far = growth.work(growth.first(1, np.inf)) > policy.ADAPTED_COST * _slow_work(plan)
+        if tail_is_far and not options.samples and can_adapt(context.source, layout):
+            empty, gain = adapted(context.source, layout, _bins(context), 1, threads), 1.0
+        else:
+            empty, gain = pilot(context.source, layout, growth.pilot(), _bins(context), threads)
         controller = cls(context, empty, stage, aim)
-        first = (
-            growth.fixed(options.samples)
-            if options.samples
-            else growth.first(gain, controller._allowed(aim.budget))
-        )
-        controller._extend(first)
+        controller.sample = controller._filled(empty, gain)
         return controller
 
     def converge(self, solve: Callable[[], Solution], ceiling: float = np.inf) -> Inference:
@@ -106,13 +115,17 @@ class Controller:
     def refine(self, optimise: Callable[[Cells], Solution], sign: int = 1) -> Solution:
         """Solve on ever larger samples until the replicates' error meets the aim, or the budget is spent."""
         while True:
-            self._latest = latest = Evaluation(self.sample, self._checked(optimise(self.sample.cells)), sign)
+            self._latest = latest = self._solved(self.sample, optimise, sign)
+            sizes = self._next_sizes(latest)
+            if (better := self._better_sample(latest, optimise, stopping=sizes is None)) is not None:
+                self.sample = better
+                self.history.clear()
+                continue
             if sign > 0:
                 self.history.append((self.sample.rows, latest.value, latest.stderr))
-            sizes = self._next_sizes(latest)
             if sizes is None:
                 return latest.solution
-            self._extend(sizes)
+            self.sample = self._extended(self.sample, sizes)
 
     def evaluate(self, solution: Solution, sign: int = 1) -> Evaluation:
         """The value and error of a solution, sampling further if its weights need that."""
@@ -128,34 +141,35 @@ class Controller:
     def report(self, done: int, planned: int) -> None:
         """Tell whoever watches the run how far the present step is."""
         latest = self._latest
-        error = latest.stderr / abs(latest.value) if latest and latest.value else None
+        error = latest.stderr / latest.size if latest and latest.size else None
         self.context.report(Progress(self._stage, done, planned, error))
 
     def _may_creep(self) -> bool:
         """Whether nothing accounts for the far tail, so that more rows may only creep towards it."""
-        unaccounted = self.sample.tally.control is None and not self.context.model.measure.is_quantile
-        return unaccounted and not self.context.options.samples
+        accounted = self.sample.tally.control or self.sample.plan.source.proposals or self._may_adapt
+        return not (accounted or self.context.model.measure.is_quantile or self.context.options.samples)
 
     def _finished(self, found: Inference) -> bool:
-        out_of_reach = found.unsampled > policy.WITHIN_REACH * found.target
+        out_of_reach = found.unsampled > policy.WITHIN_REACH * found.target or found.is_exact
         return found.converged or out_of_reach or self.context.options.samples is not None
 
     def _tightening_helps(self, found: Inference, rows_before: int) -> bool:
         stuck = self._aim.rtol < self.context.options.tolerance and self.sample.rows == rows_before
-        return not stuck and found.unsampled > 0 and found.evaluation.value != 0
+        helps = not (self.sample.plan.source.proposals or self.context.model.measure.is_quantile)
+        return helps and not stuck and found.unsampled > 0 and found.evaluation.size > 0
 
     def _tighten(self, evaluation: Evaluation) -> None:
         """`refine` knows only the error that replicates show, so an unsampled one asks for a tighter aim."""
-        reached = min(self._aim.rtol, evaluation.stderr / abs(evaluation.value))
+        reached = min(self._aim.rtol, evaluation.stderr / evaluation.size)
         self._aim = replace(self._aim, rtol=max(reached * policy.TIGHTENING, policy.TIGHTEST))
 
     def _next_sizes(self, evaluation: Evaluation) -> Indices | None:
         """Larger sizes, or None if the aim is met, the budget spent, or more rows would not help."""
-        if self.context.options.samples is not None:
+        if self.context.options.samples is not None or is_settled(evaluation):
             return None
-        target = self._aim.rtol * _size_of_value(evaluation)
+        target = self._target(evaluation)
         search_budget = min(self._allowed(self._aim.budget), policy.SEARCH_BUDGET)
-        if max(evaluation.unreached) > 2 * target:
+        if not self.sample.plan.source.proposals and max(evaluation.rare.unreached) > 2 * target:
             searching = self._growth.everywhere(self.sample.plan.sizes)
             if self._affordable(searching, search_budget):
                 return searching
@@ -163,6 +177,8 @@ class Controller:
         if evaluation.reducible <= wanted:
             return None
         budget = search_budget if evaluation.near_zero else self._allowed(self._aim.budget)
+        if _at_jump(evaluation):
+            budget = min(budget, self._allowed(policy.JUMP_BUDGET))
         steps = self._growth.steps(evaluation, _doublings(evaluation.reducible, wanted))
         return next((sizes for sizes in steps if self._affordable(sizes, budget)), None)
 
@@ -173,9 +189,67 @@ class Controller:
     def _affordable(self, sizes: Indices, budget: float) -> bool:
         return bool((sizes > self.sample.plan.sizes).any()) and self._growth.work(sizes) <= budget
 
-    def _extend(self, sizes: Indices) -> None:
-        advance = _counting(self.report, self.sample.rows, int(sizes.sum()) * REPLICATES)
-        self.sample = self.sample.extended(sizes, self.context.executor, advance)
+    def _target(self, evaluation: Evaluation) -> float:
+        negligible = policy.NEGLIGIBLE * self.context.source.extremes.spread
+        return max(self._aim.rtol * _size_of_value(evaluation), negligible)
+
+    def _solved(self, sample: Sample, optimise: Callable[[Cells], Solution], sign: int) -> Evaluation:
+        return Evaluation(sample, self._checked(optimise(sample.cells)), sign)
+
+    def _better_sample(
+        self, latest: Evaluation, optimise: Callable[[Cells], Solution], *, stopping: bool
+    ) -> Sample | None:
+        """A sample to go on with in place of this one: from a proposal, or on another grid."""
+        if self._may_adapt and (any(latest.rare.unreached) or (stopping and _misses_rare_values(latest))):
+            self._may_adapt = False
+            return self._rival or self._adapted(latest.sign)
+        if self._may_adapt and self._rival is None and not stopping and self._is_slow(latest):
+            self._rival = self._adapted(latest.sign)
+            rival = self._solved(self._rival, optimise, latest.sign)
+            if policy.ADAPTED_COST * self._work_needed(rival) < self._work_needed(latest):
+                self._may_adapt = False
+                return self._rival
+        return self._regridded(latest)
+
+    def _is_slow(self, evaluation: Evaluation) -> bool:
+        return not _at_jump(evaluation) and self._work_needed(evaluation) > _slow_work(self.sample.plan)
+
+    def _work_needed(self, evaluation: Evaluation) -> float:
+        """A guess at the work with which this kind of sample meets the aim."""
+        shortfall = evaluation.reducible / (self._target(evaluation) or np.inf)
+        return evaluation.sample.plan.work * min(shortfall, 1e9) ** policy.WORK_EXPONENT
+
+    def _adapted(self, sign: int) -> Sample:
+        context = self.context
+        threads = Threads(context.options.threads)
+        return self._filled(adapted(context.source, self.sample.layout, _bins(context), sign, threads))
+
+    def _regridded(self, latest: Evaluation) -> Sample | None:
+        target = self._target(latest)
+        fine_enough = latest.grid_error <= policy.GRID_SHARE * max(target, latest.reducible)
+        if fine_enough or self._regrids == policy.MOST_REGRIDS or is_settled(latest):
+            return None
+        if (grid := better_grid(latest, policy.FINE_BINS, target)) is None:
+            return None
+        self._regrids += 1
+        plan = self.sample.plan
+        empty = Sample.empty(plan.resized(0 * plan.sizes), replace(self.sample.tally, grid=grid))
+        return self._extended(empty, plan.sizes)
+
+    def _filled(self, empty: Sample, gain: float = 1.0) -> Sample:
+        """The first sample. `gain` is the variance ratio that the pilot promises."""
+        samples, proposals = self.context.options.samples, empty.plan.source.proposals
+        if samples:
+            sizes = self._growth.fixed(samples)
+        elif proposals:
+            sizes = self._growth.first_adapted(max(len(each.shares) for each in proposals.values()))
+        else:
+            sizes = self._growth.first(gain, self._allowed(self._aim.budget))
+        return self._extended(empty, sizes)
+
+    def _extended(self, sample: Sample, sizes: Indices) -> Sample:
+        advance = _counting(self.report, sample.rows, int(sizes.sum()) * REPLICATES)
+        return sample.extended(sizes, self.context.executor, advance)
 
     def _checked(self, solution: Solution) -> Solution:
         weights, shape = getattr(solution, "weights", None), self.sample.layout.index.shape
@@ -209,8 +283,28 @@ def doubling_passes(
             return
 
 
-def _budget(context: Context, layout: Layout) -> float:
-    return policy.BLOCK_EDGE_BUDGET if on_block_edge(context.model.measure, layout) else policy.BUDGET
+def _bins(context: Context) -> int:
+    fine = context.options.tolerance < policy.FINE_TOLERANCE or context.model.measure.is_quantile
+    return policy.FINE_BINS if fine else policy.BINS
+
+
+def _slow_work(plan: Plan) -> float:
+    """The work of a plain sample from which it pays to try a proposal."""
+    fit = plan.resized(np.full(len(plan.sizes), ROUNDS * round_rows(plan.source.model.dim) // REPLICATES))
+    return max(policy.SLOW_WORK, policy.FIT_COST * fit.work)
+
+
+def _at_jump(evaluation: Evaluation) -> bool:
+    measure, layout = evaluation.sample.model.measure, evaluation.sample.layout
+    return measure.is_quantile and (on_block_edge(measure, layout) or evaluation.quantile.at_jump)
+
+
+def _misses_rare_values(evaluation: Evaluation) -> bool:
+    """Whether values that few rows meet, or none, weigh more than the replicates' scatter allows for."""
+    rare, error = evaluation.rare, evaluation.stderr
+    level, least = FEW_ROWS / rare.rows, policy.RARE_EFFECT * error
+    surprised = any(rare.surprises(level, least, stressed=stressed) for stressed in (False, True))
+    return surprised or rare.one_row_at_a_jump > error
 
 
 def _context_rtol(context: Context) -> float:
@@ -225,9 +319,9 @@ def _context_budget(worst: Sample) -> float:
 def _size_of_value(evaluation: Evaluation) -> float:
     """What the relative tolerance is relative to."""
     if not evaluation.near_zero:
-        return abs(evaluation.value)
+        return evaluation.size
     lower, upper = (weighted_quantile(*evaluation.mixture, level) for level in (0.25, 0.75))
-    return max(abs(evaluation.value), (upper - lower) * policy.SPREAD_SHARE)
+    return max(evaluation.size, (upper - lower) * policy.SPREAD_SHARE)
 
 
 def _reducible_target(target: float, irreducible: float) -> float:

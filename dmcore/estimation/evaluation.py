@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dmcore.base.arrays import Array, Indices, Mask
-from dmcore.estimation import rare
+from dmcore.estimation.quantile import UNCERTAIN_ROWS, Quantile
+from dmcore.estimation.rare import RareEvents
+from dmcore.estimation.scatter import CONFIDENCE, expected_maximum, skewness, standard_error
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
 from dmcore.simulation.sample import Sample
@@ -16,16 +18,14 @@ from dmcore.simulation.source import REPLICATES
 _FALSE_WINNER = 0.005  # the chance that noise alone names a winner among equal candidates
 _NEAR_RIVAL = 0.7  # of the margin for a tie; only so near a rival can have been overtaken by luck
 _NEAR_ZERO = 4  # standard errors, within which a value's sign and size are unknown
-# A run tends to stop when its error looks small by chance, which costs about a point of coverage.
-_CONFIDENCE = 0.98
 
 
 @dataclass(frozen=True)
 class Comparison:
     """Each candidate alone in one region, with the other regions as solved.
 
-    `tied` marks those that cannot be told from the best. `selection_bias` is the most by which picking the
-    largest of their noisy values is expected to overstate it.
+    `tied` marks those that cannot be told from the best. `selection_bias` is the error from picking the
+    largest of their noisy values.
     """
 
     shortfalls: Array
@@ -34,30 +34,30 @@ class Comparison:
     selection_bias: float
 
 
-def standard_error(values: Array) -> Array:
-    """The standard error of the mean over the last axis."""
-    scale = np.abs(values).max(initial=0.0) or 1.0
-    return scale * np.std(values / scale, axis=-1, ddof=1) / np.sqrt(values.shape[-1])
-
-
 class Evaluation:
-    """One solution on the sample as it stands. `sign` is 1 for a worst case and -1 for a best case."""
+    """One solution on the sample as it stands. `sign` is 1 for a worst case, -1 for a best one, and
+    0 for weights that were fixed beforehand.
+    """
 
     def __init__(self, sample: Sample, solution: Solution, sign: int = 1) -> None:
         self.sample, self.solution, self.cells, self.sign = sample, solution, sample.cells, sign
         self._measure, self._replicates = sample.model.measure, sample.replicates
-        self.rows = rare.mixture_rows(sample, solution.weights)
-        self.unreached = rare.unreached(sample, solution.weights)
-        self.value, self._values = self.evaluate(solution.weights)
-        self.sampling = float(standard_error(self._values))
+        self.rare = RareEvents(sample, solution.weights)
+        self.quantile = Quantile(sample, solution.weights)
+        self.rows = self.rare.rows
+        if self._measure.is_quantile:
+            self.value, self._values = self.quantile.value, self.quantile.replicates
+            self.sampling, spread = self.quantile.stderr, self.quantile.grid_error
+        else:
+            self.value, self._values = self.evaluate(solution.weights)
+            self.sampling = float(standard_error(self._values))
+            spread = abs(self._measure.estimate(sample.spread_cells, solution.weights) - self.value)
         # A small sample biases the measure, downward for AV@R. That shrinks at least as 1 / sqrt(n), so
         # the replicates, against their union, bound what is left.
         self.bias = float(self._values.mean() - self.value) / (np.sqrt(REPLICATES) - 1)
-        spread = self._measure.estimate(sample.spread_cells(), solution.weights)
-        self._grid_error = abs(spread - self.value) + 1e-12 * (
-            abs(self.value) + abs(sample.tally.grid.center)
-        )
-        self.numerical = self._grid_error + _table_error(sample)
+        self.grid_error = spread + 1e-12 * (abs(self.value) + abs(sample.tally.grid.center))
+        self.table_error = _table_error(sample)
+        self.numerical = self.grid_error + self.table_error
 
     def is_of(self, weights: Array, sign: int) -> bool:
         """Whether this is the evaluation of these weights."""
@@ -77,6 +77,9 @@ class Evaluation:
 
     def evaluate(self, weights: Array) -> tuple[float, Array]:
         """The measure under these weights, on the pooled sample and on each replicate."""
+        if self._measure.is_quantile:
+            quantile = Quantile(self.sample, weights)
+            return quantile.value, quantile.replicates
         values = [self._measure.estimate(cells, weights) for cells in (self.cells, *self._replicates)]
         return values[0], np.array(values[1:])
 
@@ -99,9 +102,13 @@ class Evaluation:
         return [self._compare(region) for region in range(len(self.cells.index))]
 
     @property
+    def _choices(self) -> list[Comparison]:
+        return self.comparisons if self.sign else []
+
+    @property
     def selection_bias(self) -> float:
         """The bias from choosing among tied candidates."""
-        return sum(comparison.selection_bias for comparison in self.comparisons)
+        return sum(comparison.selection_bias for comparison in self._choices)
 
     @property
     def reducible(self) -> float:
@@ -119,18 +126,26 @@ class Evaluation:
         return float(np.hypot(self.reducible, self.irreducible))
 
     @property
+    def size(self) -> float:
+        """What a relative tolerance is relative to: the value as it is reported, without its sign."""
+        return abs(self.value - self.sample.model.origin)
+
+    @property
     def near_zero(self) -> bool:
         """Whether the value cannot be told from 0."""
-        return abs(self.value) < _NEAR_ZERO * self.stderr
+        return self.size < _NEAR_ZERO * self.stderr
 
     @property
     def interval(self) -> tuple[float, float]:
         """Student's 95% interval from the replicates, widened by each bias and by skew on its own side."""
-        t = float(stdtrit(REPLICATES - 1, _CONFIDENCE))
-        half = t * self.sampling + self.numerical
+        t = float(stdtrit(REPLICATES - 1, CONFIDENCE))
+        half = t * self.sampling + 2 * self.numerical
         # Johnson's (1978) term: a long tail of the replicates is more often missed than overdrawn.
-        skew = self.sampling * _skewness(self._values) * (2 * t**2 + 1) / (6 * np.sqrt(REPLICATES))
-        below, above = (self.selection_bias, self.gap or 0.0)[:: self.sign]
+        skew = self.sampling * skewness(self._values) * (2 * t**2 + 1) / (6 * np.sqrt(REPLICATES))
+        # A candidate that lost by chance may in truth be the worse.
+        overtaking = sum(float((t * each.errors - each.shortfalls).max()) for each in self._choices)
+        beyond = max(overtaking - t * self.sampling, 0) + (self.gap or 0.0)
+        below, above = (self.selection_bias, beyond)[:: self.sign or 1]
         below += max(self.bias, 0) + max(-skew, 0)
         above += max(-self.bias, 0) + max(skew, 0)
         return self.value - half - below, self.value + half + above
@@ -143,11 +158,17 @@ class Evaluation:
         used = self.cells.shares(weights) > 0
         for region in np.flatnonzero(self.cells.probabilities):
             rows = np.unique(self.cells.index[region - 1] if region else 0)
-            values = [
-                self._measure.estimate(self._with(rows[used[rows]], r), weights) for r in self._replicates
-            ]
-            errors[region] = standard_error(np.array(values))
+            errors[region] = self._error_from(rows[used[rows]])
         return np.hypot(errors, [0, *(comparison.selection_bias for comparison in self.comparisons)])
+
+    def _error_from(self, cells: Indices) -> float:
+        if self._measure.is_quantile:
+            scatter = standard_error(self.quantile.deviations[:, cells].sum(axis=1))
+            return float(np.maximum(scatter, np.linalg.norm(self.quantile.row_effects[cells])))
+        values = [
+            self._measure.estimate(self._with(cells, r), self.solution.weights) for r in self._replicates
+        ]
+        return float(standard_error(np.array(values)))
 
     def _with(self, rows: Indices, replicate: Cells) -> Cells:
         """The pooled cells, with some taken from one replicate."""
@@ -170,29 +191,26 @@ class Evaluation:
         scatter = self.sign * np.array([replicates for _, replicates in outcomes] + [self._values])
         best = int(values.argmax())
         threshold = float(stdtrit(REPLICATES - 1, 1 - _FALSE_WINNER / len(first)))
-        margins = threshold * standard_error(scatter[best] - scatter) + self._grid_error
-        tied = (values[best] - values <= margins)[:-1]
-        near = scatter[:-1][(values[best] - values <= _NEAR_RIVAL * margins)[:-1]]
-        shortfalls, errors = values[-1] - values[:-1], standard_error(scatter[-1] - scatter[:-1])
-        return Comparison(shortfalls[inverse], errors[inverse], tied[inverse], _expected_maximum(near))
+        coarseness = self._coarseness(region, cells[first])
+        to_best = np.maximum(standard_error(scatter[best] - scatter)[:-1], coarseness)
+        margins, behind = threshold * to_best + self.grid_error, values[best] - values[:-1]
+        tied = behind <= margins
+        # Noise lifts the winner among near rivals, and may have sunk a rival that is in truth the worse.
+        lifted = expected_maximum(scatter[:-1][behind <= _NEAR_RIVAL * margins])
+        sunk = np.divide(
+            to_best * (margins - behind), 2 * margins, out=0 * margins, where=tied & (margins > 0)
+        )
+        shortfalls = values[-1] - values[:-1]
+        errors = np.maximum(standard_error(scatter[-1] - scatter[:-1]), coarseness)
+        return Comparison(shortfalls[inverse], errors[inverse], tied[inverse], max(lifted, float(sunk.max())))
 
-
-def _skewness(values: Array) -> float:
-    centred = values - values.mean()
-    if not centred.any():
-        return 0.0
-    centred /= np.abs(centred).max()
-    return float((centred**3).mean() / (centred**2).mean() ** 1.5)
-
-
-def _expected_maximum(scatter: Array) -> float:
-    """E max of centred normal errors that have the covariance of these rows' means."""
-    if len(scatter) < 2:
-        return 0.0
-    centred = scatter - scatter.mean(axis=1, keepdims=True)
-    normals = np.random.default_rng(0).standard_normal((REPLICATES, 256))
-    errors = centred @ np.hstack([normals, -normals]) / np.sqrt(REPLICATES * (REPLICATES - 1))
-    return float(errors.max(axis=0).mean())
+    def _coarseness(self, region: int, cells: Indices) -> Array:
+        """The least error of VaR under each of a region's cells; 0 for those that have weight now."""
+        if not self._measure.is_quantile:
+            return np.zeros(len(cells))
+        masses = self.cells.probabilities[region + 1] * self.sample.tail_row_masses[cells]
+        unused = self.cells.shares(self.solution.weights)[cells] == 0
+        return self.quantile.slope * UNCERTAIN_ROWS * masses * unused
 
 
 def _table_error(sample: Sample) -> float:

@@ -6,19 +6,20 @@ from dmcore.base import limits
 from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.estimation import policy
 from dmcore.estimation.evaluation import Evaluation
-from dmcore.model.model import Model
-from dmcore.simulation.layout import Layout
+from dmcore.simulation.plan import Plan
 from dmcore.simulation.source import REPLICATES
 
 
 class Growth:
     """Sizes are rows in one replicate, and powers of two, at which Sobol points are balanced."""
 
-    def __init__(self, model: Model, layout: Layout, max_samples: int | None) -> None:
+    def __init__(self, plan: Plan, max_samples: int | None) -> None:
+        model, layout = plan.source.model, plan.layout
         self._layout, self._level = layout, model.measure.focus
         self._costs: Array = layout.costs(model.dim) * REPLICATES
         self._most = (max_samples or limits.SAMPLES) // REPLICATES
-        self._live = ~np.isin(layout.regions, list(layout.inert))
+        self._sampled = ~plan.listed
+        self._live = ~np.isin(layout.regions, list(layout.inert)) & self._sampled
 
     def work(self, sizes: Indices) -> float:
         """The cost of these sizes, in the budget's unit."""
@@ -43,6 +44,11 @@ class Growth:
             sizes = np.minimum(sizes, sizes.max() // 2)
         return sizes
 
+    def first_adapted(self, components: int) -> Indices:
+        """Enough rows that each replicate has some from each component of a proposal."""
+        wanted = max(policy.ADAPTED_ROWS, policy.ROWS_A_COMPONENT * components)
+        return np.full(len(self._costs), min(int(_power_of_two(np.array(wanted))), self._most))
+
     def everywhere(self, sizes: Indices) -> Indices:
         """The largest step in every cell that can matter, to search for what no draw has met."""
         return np.minimum(sizes * np.where(self._live, 2**policy.MOST_DOUBLINGS, 1), self._most)
@@ -50,7 +56,7 @@ class Growth:
     def steps(self, evaluation: Evaluation, doublings: int) -> list[Indices]:
         """The sizes after up to so many doublings, each where it removes most variance; largest first."""
         errors = evaluation.region_errors()
-        variances, contending = (errors / (errors.max() or 1)) ** 2, evaluation.contending()
+        variances, contending = (errors / (errors.max() or 1)) ** 2, evaluation.contending() & self._sampled
         sizes = evaluation.sample.plan.sizes
         return [self._doubled(sizes, variances, contending, times) for times in range(doublings, 0, -1)]
 

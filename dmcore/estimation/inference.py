@@ -1,30 +1,25 @@
-"""An evaluation, widened for the errors that replicates cannot show: an unseen tail, and a jump."""
+"""A value as it is reported: exact where it can be, and else widened for what replicates cannot show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dmcore.base.spelling import option
-from dmcore.estimation.evaluation import Evaluation, standard_error
-from dmcore.estimation.rare import single_risk_tails
+from dmcore.estimation import exact, policy
+from dmcore.estimation.evaluation import Evaluation
 from dmcore.interfaces import RiskMeasure
-from dmcore.numerics import weighted_quantile
 from dmcore.simulation.layout import Layout
-from dmcore.simulation.source import REPLICATES
+from dmcore.simulation.proposal import REACH
 
-_RATIO = 8.0  # between the survival levels at which the tail is cut off
-_SLOWEST = 0.65  # ratio of what two such steps add to the value; from it on, the sample shows no end
-_MOST_CARRIED = 0.25  # nor does it once its eight largest losses carry this much of the measure's weight
+_TOP_HEAVY = 0.25  # share of the measure's weight on the outermost rows, from which the sample shows no end
+_ROUNDING = 1e-12
+_QUADRATURE = 1e-8  # the relative error of a marginal's stop-loss values, where it has no formula
 
-_FEW_SAMPLES = (
-    "The estimate rests on the few largest samples, and losses beyond them may add much. "
-    "The error allows for that, but is itself uncertain."
+_RARE = (
+    "Values too rare for the sample may add much to the result. The error allows for that, but is itself "
+    "uncertain."
 )
-_UNREACHED = (
-    "Hardly any draw exceeds VaR, although the loss can, so the value is known only roughly. "
-    "For a remote layer, set a large {}."
-)
+_UNREACHED = "Hardly any draw exceeds VaR, although the loss can, so the value is known only roughly."
 _JUMP = (
     "The loss distribution jumps at about this level, so VaR may lie anywhere from {:.6g} to {:.6g}. "
     "A slightly different level, or AV@R, gives a steadier answer."
@@ -38,23 +33,16 @@ _EDGE = (
 
 @dataclass(frozen=True)
 class Inference:
-    """An evaluation with its `unsampled` error, the `warning` that explains it, and the error aimed at."""
+    """A value with its whole error, of which `unsampled` is the part that `warning` explains."""
 
     evaluation: Evaluation
+    value: float
+    stderr: float
     interval: tuple[float, float]
-    unsampled: float
-    warning: str | None
-    target: float
-
-    @property
-    def value(self) -> float:
-        """The estimate."""
-        return self.evaluation.value
-
-    @property
-    def stderr(self) -> float:
-        """The root mean square error from all sources."""
-        return float(np.hypot(self.evaluation.stderr, self.unsampled))
+    target: float = 0.0
+    unsampled: float = 0.0
+    warning: str | None = None
+    is_exact: bool = False
 
     @property
     def converged(self) -> bool:
@@ -63,34 +51,42 @@ class Inference:
 
 
 def infer(evaluation: Evaluation, tolerance: float, ceiling: float = np.inf) -> Inference:
-    """Add the error that replicates cannot show. The true value is known not to exceed `ceiling`."""
-    sample, value, (low, high) = evaluation.sample, evaluation.value, evaluation.interval
-    target = max(tolerance * abs(value), 1e-11 * sample.tally.grid.scale)
-    unsampled, warning, most_missing = 0.0, None, max(ceiling - value, 0)
-    if sample.model.measure.is_quantile:
-        least, most = _quantile_range(evaluation)
-        edge = on_block_edge(sample.model.measure, sample.layout)
-        if (reach := max(most - value, value - least)) > high - low or edge:
-            unsampled = reach / 2
-            warning = _EDGE if edge else _JUMP.format(least, most)
-        low, high = min(low, least), max(high, most)
-    elif any(evaluation.unreached):
-        below, above = evaluation.unreached[0], min(evaluation.unreached[1], most_missing)
-        unsampled, warning, low, high = (
-            max(below, above) / 2,
-            _UNREACHED.format(option("samples")),
-            low - below,
-            high + above,
-        )
-    elif sample.tally.control is None:
-        unsampled, uncertain = _extrapolated_tail(evaluation, most_missing)
-        # Every unbounded risk has some such rest, which an unbiased error already allows for.
-        if (alone := single_risk_tails(sample, evaluation.rows)) > 10 * (evaluation.stderr + unsampled):
-            unsampled, uncertain = alone, True
-        warning = _FEW_SAMPLES if uncertain else None
-        high = max(high, min(high + 2 * unsampled, value + most_missing))
-    material = float(np.hypot(evaluation.stderr, unsampled)) > target
-    return Inference(evaluation, (low, high), unsampled, warning if material else None, target)
+    """The measure's value and error. The true value is known not to exceed `ceiling`."""
+    measure = evaluation.sample.model.measure
+    found = Inference(evaluation, evaluation.value, evaluation.stderr, evaluation.interval)
+    found = _across_jumps(found) if measure.is_quantile else _with_rare_events(found, ceiling)
+    if is_settled(evaluation):
+        found = _settled(found, exact.comonotone_measure(evaluation.sample.model))
+    if measure.value(np.array([3.0]), np.ones(1)) == 3:  # a centred measure is no amount of loss
+        found = _within_range(found)
+    target = max(
+        tolerance * abs(found.value - evaluation.sample.model.origin),
+        policy.NEGLIGIBLE * evaluation.sample.plan.source.extremes.spread,
+    )
+    material = found.stderr > target and found.unsampled > found.stderr / 2
+    return replace(found, target=target, warning=found.warning if material else None)
+
+
+def infer_quantile(evaluation: Evaluation) -> Inference:
+    """The loss quantile at the measure's level, and its error, whatever the measure."""
+    quantile, sample = evaluation.quantile, evaluation.sample
+    numerical = quantile.grid_error + evaluation.table_error + _ROUNDING * abs(quantile.value)
+    low, high = quantile.interval
+    stderr = float(np.hypot(quantile.stderr, numerical))
+    found = _across_jumps(
+        Inference(evaluation, quantile.value, stderr, (low - 2 * numerical, high + 2 * numerical))
+    )
+    if exact.moves_together(sample.model, sample.layout):
+        found = _settled(found, exact.comonotone_quantile(sample.model))
+    return _within_range(found)
+
+
+def is_settled(evaluation: Evaluation) -> bool:
+    """Whether a formula gives the value. A model that names a sampler asks to see it work."""
+    model, layout = evaluation.sample.model, evaluation.sample.layout
+    together = model.sampler is None and exact.moves_together(model, layout)
+    known = exact.comonotone_measure(model) if together else None
+    return known is not None and (model.measure.is_quantile or known.is_precise)
 
 
 def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:
@@ -100,49 +96,69 @@ def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:
     return edge and measure.is_quantile and len(layout.inert) < int(np.count_nonzero(layout.probabilities))
 
 
-def _quantile_range(evaluation: Evaluation) -> tuple[float, float]:
-    """The quantiles at the level less and plus the 95% error of the probability beyond VaR (Woodruff).
-
-    Unlike an interval from the scatter of the quantile itself, this holds where the distribution jumps.
-    """
-    weights, level = evaluation.solution.weights, evaluation.sample.model.measure.focus
-    losses, masses = evaluation.cells.mixture(weights)
-    replicates = [cells.mixture(weights) for cells in evaluation.sample.replicates]
-    ends = []
-    for side in (-1, 1):
-        # A step aside keeps an atom at VaR on one side in every replicate.
-        u = evaluation.value + side * evaluation.sample.tally.grid.scale / 10
-        error = standard_error(np.array([p[x > u].sum() for x, p in replicates]))
-        margin = float(stdtrit(REPLICATES - 1, 0.975) * error) + 1e-9 * (1 - level)
-        ends.append(weighted_quantile(losses, masses, min(level + side * margin, 1)))
-    return ends[0], ends[1]
+def _widened(found: Inference, below: float, above: float, warning: str) -> Inference:
+    """With a further error that may lower or raise the value by up to so much."""
+    (low, high), unsampled = found.interval, max(below, above) / 2
+    return replace(
+        found,
+        stderr=float(np.hypot(found.stderr, unsampled)),
+        interval=(low - below, high + above),
+        unsampled=float(np.hypot(found.unsampled, unsampled)),
+        warning=warning if unsampled > found.unsampled else found.warning,
+    )
 
 
-def _extrapolated_tail(evaluation: Evaluation, most_missing: float) -> tuple[float, bool]:
-    """What the losses beyond the sample would add, and whether the sample is far from showing all of it.
+def _across_jumps(found: Inference) -> Inference:
+    """A quantile's interval spans any jump that the sample cannot place on one side of the level."""
+    evaluation, value = found.evaluation, found.value
+    sample, (least, most) = evaluation.sample, evaluation.quantile.interval
+    edge = on_block_edge(sample.model.measure, sample.layout)
+    if not (edge or evaluation.quantile.at_jump):
+        return replace(found, interval=(min(found.interval[0], least), max(found.interval[1], most)))
+    unsampled, slack = max(most - value, value - least) / 2, 2 * evaluation.numerical
+    return replace(
+        found,
+        stderr=max(unsampled, evaluation.numerical),
+        interval=(least - slack, most + slack),
+        unsampled=unsampled,
+        warning=_EDGE if edge else _JUMP.format(*np.where(np.abs([least, most]) <= slack, 0, [least, most])),
+    )
 
-    Both follow from how fast the value settles as more and more of the tail is let in.
-    """
-    losses, masses = evaluation.cells.mixture(evaluation.solution.weights)
-    order, measure = np.argsort(losses), evaluation.sample.model.measure
-    losses, masses = losses[order], masses[order]
-    rarest = min(1 / evaluation.rows, float(np.median(masses[-8:])))
-    falls: list[float] = []
-    rest = carried = 0.0
-    # A sample that falls short in its top few losses also suggests too small a rest, so look from further in.
-    for rows in (8, 32):
-        levels = [max(1 - rarest * rows * _RATIO**k, 0.25) for k in (2, 1, 0)]
-        cuts = [weighted_quantile(losses, masses, level) for level in levels]
-        if cuts[-1] == losses[-1] or (falls and levels[0] == 0.25):
-            break
-        values = [measure.value(np.minimum(losses, cut), masses) for cut in cuts]
-        inner, outer = np.diff(values)
-        if not carried and (nudge := 1e-3 * (cuts[-1] - cuts[0])):
-            nudged = np.minimum(losses, cuts[-1]) + nudge * (losses > cuts[-1])
-            carried = (measure.value(nudged, masses) - values[-1]) / nudge
-        if min(inner, outer) > 1e-12 * abs(evaluation.value):
-            falls.append(fall := min(outer / inner, 0.9))
-            rest = max(rest, float(outer * fall ** (1 + np.log(rows) / np.log(_RATIO)) / (1 - fall)))
-    endless = bool(min(falls, default=0) >= _SLOWEST or carried > _MOST_CARRIED)
-    rest = most_missing / 2 if endless and most_missing < np.inf else min(rest, most_missing / 2)
-    return rest, endless or rest > evaluation.sampling / 2
+
+def _with_rare_events(found: Inference, ceiling: float) -> Inference:
+    rare, source = found.evaluation.rare, found.evaluation.sample.plan.source
+    most = max(ceiling - found.value, 0)
+    alone = rare.single_risks(REACH) if source.proposals else rare.surprises(1 / rare.rows, found.stderr / 2)
+    found = _widened(found, 0 if alone < found.stderr else 2 * alone, min(2 * alone, most), _RARE)
+    if any(rare.unreached):
+        way_out = "" if source.proposals else f" For a remote layer, set a large {option('samples')}."
+        return _widened(found, rare.unreached[0], min(rare.unreached[1], most), _UNREACHED + way_out)
+    beyond, weight = source.beyond_reach if source.proposals else (0.0, rare.top_weight)
+    if weight > _TOP_HEAVY and beyond + found.evaluation.sampling > _QUADRATURE * abs(found.value):
+        joint = rare.single_risks(REACH if source.proposals else 1 / rare.rows, stressed=True)
+        return _widened(
+            found, 0, most if most < np.inf else max(2 * joint, 2 * beyond, abs(found.value)), _RARE
+        )
+    return _widened(found, 0, min(2 * beyond, most), _RARE)
+
+
+def _settled(found: Inference, known: exact.Exact | None) -> Inference:
+    """The exact value in place of the sampled one."""
+    if known is None:
+        return found
+    share = _ROUNDING if found.evaluation.sample.model.measure.is_quantile else _QUADRATURE
+    stderr = known.stderr + share * abs(known.value)
+    interval = known.value - 2 * stderr, known.value + 2 * stderr
+    return Inference(found.evaluation, known.value, stderr, interval, is_exact=True)
+
+
+def _within_range(found: Inference) -> Inference:
+    """The value and its interval cut to what the loss can be, and the error to what that leaves."""
+    sample = found.evaluation.sample
+    least, most = sample.plan.source.extremes.loss_range
+    # Sums on the loss grid leave a residue where the value is 0.
+    residue = not found.is_exact and abs(found.value) <= _ROUNDING * abs(sample.tally.grid.center)
+    value, low, high = np.clip([0.0 if residue else found.value, *found.interval], least, most).tolist()
+    low, high = min(low, value), max(high, value)
+    stderr = min(found.stderr, max(max(high - value, value - low), _ROUNDING * abs(value)))
+    return replace(found, value=value, stderr=stderr, interval=(low, high))

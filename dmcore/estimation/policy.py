@@ -6,10 +6,13 @@ Work is counted in draws of one risk from a Gaussian copula. Sizes are rows in o
 # Budgets
 
 BUDGET = 1e10
-"""The most work for a worst case: a few minutes of one core."""
+"""The most work for a worst case at a tolerance that the user has set: a few minutes of one core."""
+
+DEFAULT_BUDGET, FIRST_SAMPLES = BUDGET / 25, 32
+"""With none set, some ten seconds; or so many times the first sample, for a model that large."""
 
 TRIAL_BUDGET = BUDGET / 50
-"""Without a control variate the sample may only creep towards the far tail. This much shows if it does."""
+"""With neither control variate nor proposal, a sample may only creep outward. This much shows it."""
 
 SEARCH_BUDGET = BUDGET / 100
 """For a value that cannot yet be told from 0, or a loss that no draw has met. It may never be found."""
@@ -17,8 +20,8 @@ SEARCH_BUDGET = BUDGET / 100
 ALLOCATION_BUDGET = BUDGET / 200
 """Allocation may take as much work as the worst case did, or this much, which nobody waits for."""
 
-BLOCK_EDGE_BUDGET = BUDGET / 500
-"""On a block's edge VaR is the largest loss below it, which a sample nears too slowly for more to help."""
+JUMP_BUDGET = BUDGET / 1000
+"""Where the loss jumps at VaR, as on a block's edge, no sample may ever tell on which side the level lies."""
 
 CONTEXT_BUDGET, CONTEXT_SHARE = BUDGET / 2000, 0.5
 """A benchmark or the best case gets this share of the worst case's work, or an amount too small to notice."""
@@ -39,6 +42,28 @@ GAIN_DISCOUNT, MOST_GAIN = 4, 8
 
 BINS, FINE_BINS, FINE_TOLERANCE = 1024, 4096, 1e-4
 """A quantile errs by a bin's width, where a mean errs by its square. It and a tight rtol get finer bins."""
+
+# Importance sampling
+
+SLOW_WORK, FIT_COST = BUDGET / 2000, 6
+"""A proposal is fitted if plain rows would take more than this work, and so many times the rows of a fit."""
+
+ADAPTED_COST = 2
+"""The time of a row from a proposal, over that of a plain one."""
+
+ADAPTED_ROWS, ROWS_A_COMPONENT = 1024, 4
+"""The first sample from a proposal, in which even a small component should have some rows."""
+
+RARE_EFFECT = 1
+"""The standard errors that rare values may weigh before a proposal has to draw them."""
+
+WORK_EXPONENT = 1.5
+"""Work grows about as this power of the precision: 2 for random points, and at best 1 for Sobol's."""
+
+# The loss grid
+
+GRID_SHARE, MOST_REGRIDS = 0.3, 2
+"""A grid that errs by more than this share of the target is placed anew, and the rows are tallied again."""
 
 # Growth
 
@@ -61,6 +86,9 @@ MOST_LAG = 16
 
 FLOOR_SHARE = 0.95
 """An irreducible error above this share of the target leaves too little of it for the sampling error."""
+
+NEGLIGIBLE = 1e-11
+"""An error of this share of the smallest risk's spread meets any tolerance, even on a value of 0."""
 
 SPREAD_SHARE = 0.1
 """No sample meets a relative tolerance on a value of 0. This share of the interquartile range stands in."""

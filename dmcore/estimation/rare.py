@@ -1,62 +1,177 @@
-"""Losses too rare for the sample. The replicates agree in missing them, and so show no error at all."""
+"""Losses too rare for the sample. The replicates agree in missing them, and so show no error at all.
+
+The marginals are known to their ends. So the sample can be given scenarios in which one risk takes its
+rare values, to see what the measure makes of them, less what the control variate has allowed for.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from dmcore.base import limits
 from dmcore.base.arrays import Array
-from dmcore.numerics import weighted_quantile
+from dmcore.interfaces import RiskMeasure
+from dmcore.numerics import expit, weighted_quantile
+from dmcore.simulation.extremes import LOGITS
+from dmcore.simulation.proposal import REACH
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
 
-_FEWEST_EVENTS = 10
-_MOST_RISKS = 300  # trying each risk alone takes time quadratic in their number
+FEW_ROWS = 8
+"""An event that fewer rows meet is missed too often, and skews the replicates."""
+
+_ROWS_TO_REACH = 1e10  # a plain sample this large finds any event that a proposal's scouts do
+_BAND = np.exp(2)  # the ratio between the levels of two bands of a tail: four steps of the known levels
+_SLOWEST_FADING = 0.37  # from band to band; a tail that fades more slowly has no variance
+_LEEWAY = 1.5  # since few tails fade at one rate
+_TAIL_SHARE = 0.1
+_JUMP = 8  # a step between two of a risk's known values is a jump if it is this many times a neighbour
+_SAME = 1e-9  # in units of the grid: the distance up to which two losses differ by rounding alone
 
 
-def mixture_rows(sample: Sample, weights: Array) -> float:
-    """The size of a plain sample of the mixture that would give no cell more rows than it has."""
-    shares = sample.cells.shares(weights)
-    return float((sample.plan.sizes[shares > 0] * REPLICATES / shares[shares > 0]).min())
+@dataclass(frozen=True, eq=False)
+class RareEvents:
+    """What the sample of a mixture may have missed, in the measure's unit."""
 
+    sample: Sample
+    weights: Array
 
-def unreached(sample: Sample, weights: Array) -> tuple[float, float]:
-    """How far the value may lie below and above its estimate, if hardly a draw exceeds an atom at VaR.
+    @cached_property
+    def rows(self) -> float:
+        """The size of a plain sample of the mixture that would give no sampled cell more rows than it has."""
+        shares = self.sample.cells.shares(self.weights) * ~self.sample.plan.listed
+        sizes = self.sample.plan.sizes[shares > 0] * REPLICATES / shares[shares > 0]
+        return float(sizes.min(initial=1 / REACH))
 
-    A remote layer is such a case. An event that n draws miss has a probability up to 3 / n.
-    """
-    model, cells, rows = sample.model, sample.cells, mixture_rows(sample, weights)
-    measure, (losses, masses) = model.measure, cells.mixture(weights)
-    var = weighted_quantile(losses, masses, measure.focus)
-    beyond = masses[losses > var + 1e-9 * sample.tally.grid.scale].sum()
-    if measure.is_quantile or beyond * rows >= _FEWEST_EVENTS or beyond > (1 - measure.focus) / 2:
-        return 0.0, 0.0
-    control = sample.tally.control
-    # With VaR at the least that the terms can add up to, the excess over it is the control itself.
-    if control is not None and control.aggregation is model.aggregation:
-        least, threshold = control.law.quantile(np.array([1e-12, control.level]))
-        if max(threshold, var) <= least + 1e-9 * sample.tally.grid.scale:
+    def surprises(self, level: float, least: float, *, stressed: bool = False) -> float:
+        """What `single_risks` has beyond a tail that fades on as it did before the level; 0 below `least`.
+
+        A tail that fades steadily shows its size in the scatter of the last few rows.
+        """
+        if (beyond := self.single_risks(level, stressed=stressed)) <= least:
+            return 0.0
+        nearer, nearest = (self.single_risks(min(level * _BAND**k, 0.4), stressed=stressed) for k in (1, 2))
+        outer, inner = max(nearer - beyond, 0), max(nearest - nearer, 0)
+        fading = outer / inner if outer < _SLOWEST_FADING * inner else _SLOWEST_FADING
+        surprise = beyond - _LEEWAY * outer * fading / (1 - fading)
+        return surprise if surprise > least else 0.0
+
+    def single_risks(self, level: float, *, stressed: bool = False) -> float:
+        """What each risk's values add beyond a level, on both sides. The others are typical or stressed."""
+        if self._measure.is_quantile:
+            return 0.0
+        extremes = self.sample.plan.source.extremes
+        beyond = np.flatnonzero(-np.log(level) < LOGITS)
+        # A stratum counts with its outer end, so that no atom is passed over.
+        masses = -np.diff(expit(-LOGITS[beyond[0] - 1 :]))
+        others = extremes.stressed if stressed else extremes.at(0)
+        effect = 0.0
+        for levels in (beyond, len(LOGITS) - 1 - beyond):
+            inner = levels[0] - np.sign(levels[1] - levels[0])
+            losses, controls = self._losses(extremes.alone(others, extremes.values[[inner, *levels]]))
+            effect += self._effect(losses[0], losses[1:], controls[1:] - controls[0], masses[:, None])
+        return effect
+
+    @cached_property
+    def one_row_at_a_jump(self) -> float:
+        """The effect of one row more beyond a risk's largest jump. Replicates can agree on the count."""
+        extremes = self.sample.plan.source.extremes
+        values = extremes.values[np.abs(LOGITS) < np.log(self.rows)]
+        steps = np.diff(values, axis=0)
+        neighbours = np.minimum(np.roll(steps, 1, axis=0), np.roll(steps, -1, axis=0))
+        jumps = np.where(steps > _JUMP * neighbours, steps, 0)[1:-1]
+        if self._measure.is_quantile or not jumps.any():
+            return 0.0
+        where, risks = jumps.argmax(axis=0) + 1, np.arange(values.shape[1])
+        sides = np.array([values[where, risks], values[where + jumps.any(axis=0), risks]])
+        effects = []
+        for others in (extremes.at(0), extremes.stressed):
+            losses, controls = self._losses(extremes.alone(others, sides))
+            risk = np.s_[[int(np.abs(losses[1] - losses[0]).argmax())]]
+            change = controls[1:, risk] - controls[0, risk]
+            effects.append(
+                self._effect(losses[0, risk], losses[1:, risk], change, np.array([[1 / self.rows]]))
+            )
+        return max(effects)
+
+    @cached_property
+    def unreached(self) -> tuple[float, float]:
+        """How far the value may lie below and above its estimate, if hardly a draw exceeds an atom at VaR.
+
+        A remote layer is such a case. An event that n draws miss has a probability up to 3 / n.
+        """
+        sample, measure, (losses, masses) = self.sample, self._measure, self._mixture
+        rows = _ROWS_TO_REACH if sample.plan.source.proposals else self.rows
+        var = weighted_quantile(losses, masses, measure.focus)
+        beyond = masses[losses > var + _SAME * sample.tally.grid.scale].sum()
+        found = beyond > 0 if sample.plan.source.proposals else beyond * rows >= FEW_ROWS
+        if measure.is_quantile or found or beyond > (1 - measure.focus) / 2 or self._control_is_exact(var):
             return 0.0, 0.0
-    far = np.array([max(1e-3 / rows, 1e-15)])
-    top = model.aggregation.total(np.column_stack([marginal.isf(far) for marginal in model.marginals]))
-    chance = min(3 / rows, 1 - measure.focus)
-    raised = measure.value(np.append(losses, np.maximum(top, var)), np.append(masses * (1 - chance), chance))
-    correction = measure.tail_slope * float(cells.shares(weights) @ cells.corrections)
-    return max(correction, 0.0), max(raised - measure.value(losses, masses), 0.0)
+        extremes, far = sample.plan.source.extremes, np.log(1e3 * rows)
+        corner = extremes.at(far).copy()
+        gains = extremes.widest[extremes.bad_sides < 0]
+        corner[gains] = extremes.at(-far)[gains]
+        top = np.maximum(self._losses(corner[None])[0], var)
+        chance = np.array([min(3 / rows, 1 - measure.focus)])
+        correction = measure.tail_slope * float(sample.cells.shares(self.weights) @ sample.cells.corrections)
+        return max(correction, 0.0), max(self._with(top, chance) - self._with(np.array([var]), chance), 0.0)
 
+    @cached_property
+    def top_weight(self) -> float:
+        """The share of the measure's weight that lies on the few largest rows of a plain sample."""
+        losses, masses = self._mixture
+        order = np.argsort(losses)[::-1]
+        top = order[
+            np.cumsum(masses[order])
+            <= FEW_ROWS * min(1 / self.rows, float(np.median(masses[order[:FEW_ROWS]])))
+        ]
+        nudged, nudge = losses.copy(), 1e-3 * self.sample.tally.grid.scale
+        nudged[top] += nudge
+        return (self._measure.value(nudged, masses) - self._measure.value(losses, masses)) / nudge
 
-def single_risk_tails(sample: Sample, rows: float) -> float:
-    """What single risks add beyond their sampled range, where no control variate accounts for that."""
-    model = sample.model
-    if (
-        model.aggregation.control(model.dim) is not None
-        or not model.measure.tail_slope
-        or model.dim > _MOST_RISKS
-    ):
-        return 0.0
-    levels = np.geomspace(1 / rows, 1e-15, 48)
-    typical, added = np.array([m.quantile(np.array([0.5]))[0] for m in model.marginals]), 0.0
-    for risk, marginal in enumerate(model.marginals):
-        for extremes in (marginal.isf(levels), marginal.quantile(levels)):
-            x = np.tile(typical, (len(levels), 1))
-            x[:, risk] = extremes
-            totals = model.aggregation.total(x)
-            added += float(np.trapezoid(np.maximum(totals - totals[0], 0), -levels))
-    return model.measure.tail_slope * added
+    @property
+    def _measure(self) -> RiskMeasure:
+        return self.sample.model.measure
+
+    @cached_property
+    def _mixture(self) -> tuple[Array, Array]:
+        return self.sample.cells.mixture(self.weights)
+
+    def _control_is_exact(self, var: float) -> bool:
+        """With VaR at the least that the terms can add up to, the excess over it is the control itself."""
+        control = self.sample.tally.control
+        if control is None or control.aggregation is not self.sample.model.aggregation:
+            return False
+        least, threshold = control.law.quantile(np.array([1e-12, control.level]))
+        return bool(max(threshold, var) <= least + _SAME * self.sample.tally.grid.scale)
+
+    def _losses(self, scenarios: Array) -> tuple[Array, Array]:
+        """The loss and the control variate of scenarios (..., risks)."""
+        x, control = scenarios.reshape(-1, scenarios.shape[-1]), self.sample.tally.control
+        with np.errstate(all="ignore"):
+            both = np.array([self.sample.model.aggregation.total(x), control(x) if control else 0 * x[:, 0]])
+        losses, controls = np.nan_to_num(both, posinf=limits.LOSS, neginf=-limits.LOSS)
+        return losses.reshape(scenarios.shape[:-1]), controls.reshape(scenarios.shape[:-1])
+
+    def _effect(self, before: Array, after: Array, controls: Array, masses: Array) -> float:
+        """Of moving masses from losses (risks) to others (levels, risks). Rises and falls never cancel."""
+        before, masses = np.broadcast_to(before, after.shape), np.broadcast_to(masses, after.shape)
+        effect = 0.0
+        for moved in (after > before, (after < before) | ((after == before) & (controls != 0))):
+            if moved.any():
+                # Mass that fills the measure's tail would move VaR, so a part of it stands for all.
+                part = min(1, _TAIL_SHARE * (1 - self._measure.focus) / masses[moved].sum())
+                own = part * masses[moved]
+                change = self._with(after[moved], own) - self._with(before[moved], own)
+                effect += abs(change - self._measure.tail_slope * float(own @ controls[moved])) / part
+        return effect
+
+    def _with(self, losses: Array, masses: Array) -> float:
+        """The measure of the sample with these further losses."""
+        own_losses, own_masses = self._mixture
+        with np.errstate(all="ignore"):
+            value = self._measure.value(
+                np.append(own_losses, losses), np.append(own_masses * (1 - masses.sum()), masses)
+            )
+        return float(np.nan_to_num(value, nan=limits.LOSS, posinf=limits.LOSS, neginf=-limits.LOSS))

@@ -31,13 +31,18 @@ class Scaled(Marginal):
         return (self.of.sf if self.factor > 0 else self.of.cdf)(x / self.factor)
 
     def quantile(self, u: Array) -> Array:
-        return self.factor * (self.of.quantile if self.factor > 0 else self.of.isf)(u)
+        return self.factor * (self.of.quantile(u) if self.factor > 0 else self.of.isf(u - _past_step(u)))
 
     def isf(self, s: Array) -> Array:
-        return self.factor * (self.of.isf if self.factor > 0 else self.of.quantile)(s)
+        return self.factor * (self.of.isf(s) if self.factor > 0 else self.of.quantile(s + _past_step(s)))
 
     def stop_loss(self, t: Array) -> Array:
-        return self.factor * self.of.stop_loss(t / self.factor) if self.factor > 0 else super().stop_loss(t)
+        if self.factor > 0:
+            return self.factor * self.of.stop_loss(t / self.factor)
+        if self.of.continuous or not np.isfinite(mean := self.of.expectation()):
+            return super().stop_loss(t)
+        # Quadrature is slow over many steps, and E (a - X)^+ = a - E X + E (X - a)^+.
+        return np.maximum(-self.factor * (t / self.factor - mean + self.of.stop_loss(t / self.factor)), 0)
 
     def tail_shape(self) -> float:
         return self.of.tail_shape() if self.factor > 0 else super().tail_shape()
@@ -51,6 +56,11 @@ class Scaled(Marginal):
     @property
     def accuracy(self) -> float:
         return self.of.accuracy
+
+
+def _past_step(level: Array) -> Array:
+    """A negative factor turns the lower end of a jump into the upper one, so a level must move off a step."""
+    return 1e-10 * np.minimum(level, 1 - level)
 
 
 @dataclass(frozen=True)

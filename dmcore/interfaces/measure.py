@@ -1,6 +1,7 @@
 """Risk measures, and the structure that lets a solver be exact."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.marginal import Marginal
+from dmcore.interfaces.measure_probes import ignored_up_to, is_quantile, tail_slope
 from dmcore.interfaces.probes import LEVELS, probed
 from dmcore.numerics import invert
 from dmcore.plugins.component import Component
@@ -17,6 +19,8 @@ from dmcore.plugins.component import Component
 if TYPE_CHECKING:
     from dmcore.interfaces.cells import Cells
     from dmcore.interfaces.comonotone import ComonotoneSum
+
+_USUAL_LEVEL = 0.95
 
 
 def _not_a_percentage(level: object) -> object:
@@ -69,16 +73,19 @@ class RiskMeasure(Component):
 
     @property
     def focus(self) -> float:
-        """The probability level around which the loss distribution matters most."""
-        return 0.95
+        """The probability level around which the loss distribution matters most.
+
+        The fallback finds the level up to which `value` ignores the losses, and is 0.95 if there is none.
+        """
+        return self._probed_focus
 
     @property
     def tail_slope(self) -> float:
         """The change in the measure for a unit of mean added in the far tail.
 
-        It is the coefficient of the control variate; 0 goes without one.
+        It is the coefficient of the control variate; 0 goes without one. The fallback measures it on `value`.
         """
-        return 0.0
+        return self._probed_slope
 
     def check(self, marginal: Marginal) -> None:
         """Raise `InputError` if the measure is infinite for a loss that grows with this risk.
@@ -116,7 +123,16 @@ class RiskMeasure(Component):
     def is_quantile(self) -> bool:
         """Whether the measure ignores both sides of its focus, and so is VaR there."""
         sides = (0, self.focus - 1e-8), (self.focus + 1e-8, 1)
+        if not self.offers("ignores"):
+            return self._probed_quantile
         return all(self.ignores(low, high, same_mean=False) for low, high in sides)
+
+    @property
+    def tail_only(self) -> bool:
+        """Whether the body of the distribution has no weight, so that a sample may thin it out."""
+        if not self.offers("ignores"):
+            return self._ignored_up_to > 0.5
+        return self.focus > 0.5 and self.ignores(0, self.focus / 2, same_mean=False)
 
     def exact(self, law: "ComonotoneSum") -> float | None:
         """The measure of a comonotone sum without sampling, where there is a formula.
@@ -157,6 +173,22 @@ class RiskMeasure(Component):
             probabilities: The probability of each scenario.
         """
         raise NotImplementedError(f"{self.title()} cannot be allocated")
+
+    @cached_property
+    def _ignored_up_to(self) -> float:
+        return ignored_up_to(self.value)
+
+    @property
+    def _probed_focus(self) -> float:
+        return self._ignored_up_to or _USUAL_LEVEL
+
+    @cached_property
+    def _probed_slope(self) -> float:
+        return tail_slope(self.value) if self._ignored_up_to else 0.0
+
+    @cached_property
+    def _probed_quantile(self) -> bool:
+        return self._ignored_up_to > 0 and is_quantile(self.value, self.focus)
 
     def _probe(self) -> None:
         probed(self, "value", LEVELS, np.full(len(LEVELS), 1 / len(LEVELS)), shape=())

@@ -8,8 +8,10 @@ from dmcore.numerics.dependence import (
     sobol_points,
     within_frechet_bounds,
 )
+from dmcore.numerics.minimum import grid_minimum
 from dmcore.numerics.quadrature import integrate_panels, tail_integral
 from dmcore.numerics.roots import invert
+from dmcore.numerics.series import taylor_terms
 from dmcore.numerics.table import Table
 from dmcore.numerics.unit import expit, log1mexp, logit, open_unit
 from dmcore.numerics.weighted import weighted_quantile
@@ -18,6 +20,7 @@ __all__ = [
     "Indices",
     "Table",
     "expit",
+    "grid_minimum",
     "integrate_panels",
     "invert",
     "kendall_matrix",
@@ -28,6 +31,7 @@ __all__ = [
     "share_below",
     "sobol_points",
     "tail_integral",
+    "taylor_terms",
     "weighted_quantile",
     "within_frechet_bounds",
 ]

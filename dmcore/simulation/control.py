@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmcore.base.arrays import Array
+from dmcore.base.arrays import Array, Mask
 from dmcore.interfaces import Aggregation
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.numerics import expit, logit
@@ -21,16 +21,25 @@ _CHOICES = 6  # of the thresholds' level; the variance changes slowly between ne
 class Control:
     """C = sum_k (g_k(X_k) - g_k(t_k))^+ with thresholds t_k at one level; E C needs no copula.
 
-    C - (S - u)^+ is bounded for risks that are bounded below, even where S has no variance.
+    C - (S - u)^+ is bounded for risks that are bounded below, even where S has no variance. A risk with a
+    negative weight is among the `gains`, and counts where it falls below its threshold.
     """
 
     aggregation: Aggregation
     law: ComonotoneSum
     level: float
     thresholds: Array
+    gains: Mask
 
     def __call__(self, x: Array) -> Array:
-        return self.aggregation.total(np.maximum(x, self.thresholds)) - self._base
+        beyond = np.maximum(x, self.thresholds)
+        if self.gains.any():
+            beyond[:, self.gains] = np.minimum(x[:, self.gains], self.thresholds[self.gains])
+        return self.aggregation.total(beyond) - self._base
+
+    def beyond(self, level: float) -> float:
+        """About what the risks' values that are rarer than this level add to its mean."""
+        return level * float(np.ptp(self.law.quantile(np.array([self.level, 1 - level]))))
 
     @cached_property
     def mean(self) -> float:
@@ -51,15 +60,17 @@ def control_variates(model: "Model", u: float, rarest: float) -> list[Control]:
     if model.sampler is not None and not model.sampler.joint:
         return []
     aggregation = model.aggregation.control(model.dim)
-    terms = aggregation.terms(model.dim) if aggregation else None
-    if aggregation is None or terms is None or model.measure.tail_slope == 0:
+    if aggregation is None and model.aggregation.terms(model.dim) is None:
+        aggregation = model.aggregation
+    parts = aggregation.parts(model.dim) if aggregation else None
+    if aggregation is None or parts is None or model.measure.tail_slope == 0:
         return []
-    law = ComonotoneSum(model.marginals, terms)
-    distinct = dict.fromkeys(model.marginals)
+    law = ComonotoneSum.of_parts(model.marginals, parts)
+    gains = np.array([turned is not own for turned, own in zip(law.marginals, model.marginals, strict=True)])
 
     def thresholds(levels: Array) -> Array:
-        quantiles = {marginal: marginal.quantile(levels) for marginal in distinct}
-        return np.array([quantiles[marginal] for marginal in model.marginals]).T
+        quantiles = {marginal: marginal.quantile(levels) for marginal in set(law.marginals)}
+        return np.array([quantiles[marginal] for marginal in law.marginals]).T * np.where(gains, -1, 1)
 
     z = np.linspace(-8, 24, 129)
     totals = model.aggregation.total(thresholds(expit(z)))
@@ -67,4 +78,7 @@ def control_variates(model: "Model", u: float, rarest: float) -> list[Control]:
     lowest = float(np.interp(u, totals[after - 1 : after + 1], z[after - 1 : after + 1]))
     highest = -float(logit(np.array(rarest)))
     levels = expit(np.linspace(lowest, highest, _CHOICES if highest > lowest else 1))
-    return [Control(aggregation, law, float(q), t) for q, t in zip(levels, thresholds(levels), strict=True)]
+    pairs = zip(levels.tolist(), thresholds(levels), strict=True)
+    controls = [Control(aggregation, law, level, at, gains) for level, at in pairs]
+    # A measure that checks no marginal may have let an infinite mean pass.
+    return controls if model.measure.offers("check") or np.isfinite(controls[0].mean) else []

@@ -52,6 +52,11 @@ class LossGrid:
         sums = [np.bincount(index, weights, replicates * self.bins) for weights in (ratios, first, second)]
         return np.array(sums, dtype=float).reshape(3, replicates, self.bins)
 
+    def widths(self, losses: Array) -> Array:
+        """The width of the bins at these losses."""
+        z = (losses - self.center) / self.scale
+        return self.scale * np.hypot(1, z) * (np.abs(np.arcsinh(z)) + 2) ** 2 / self.bins
+
     def points(self, sums: Array, sizes: Array, *, spread: bool = False) -> tuple[Array, Array]:
         """Losses and masses, (..., bins), from tallies (3, ..., bins) of `sizes` rows each.
 
@@ -61,7 +66,7 @@ class LossGrid:
         mass, first, second = sums
         held = mass > 0
         z = np.divide(first, mass, out=np.zeros_like(first), where=held)
-        masses = _normalised(mass / sizes[..., None])
+        masses = normalised(mass / sizes[..., None])
         if spread:
             variance = np.divide(second, mass, out=np.zeros_like(second), where=held)
             square = np.clip(z, -1e100, 1e100) ** 2
@@ -70,11 +75,18 @@ class LossGrid:
         return self.center + self.scale * z, masses
 
 
-def _normalised(masses: Array) -> Array:
-    """Likelihood ratios add up to 1 only on average. The smallest losses absorb the difference."""
+def normalised(masses: Array) -> Array:
+    """Masses in the order of their losses, made to add up to 1, as likelihood ratios do only on average.
+
+    The lower half is scaled to fit, which leaves the upper tail as it was drawn. If the draws have less
+    than that half, their smallest loss takes the rest.
+    """
     totals = masses.sum(axis=-1, keepdims=True)
     if np.abs(totals - 1).max() < 1e-12:
         return masses
-    above = np.minimum(np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1], 1)
-    above[np.arange(masses.shape[-1]) <= (masses > 0).argmax(axis=-1)[..., None]] = 1
-    return -np.diff(above, append=0)
+    above = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
+    lower = np.clip(above - 0.5, 0, masses)
+    scalable = totals > 0.6
+    scaled = masses + lower * (np.divide(0.5, totals - 0.5, out=np.ones_like(totals), where=scalable) - 1)
+    smallest = np.arange(masses.shape[-1]) == (masses > 0).argmax(axis=-1)[..., None]
+    return scaled + np.where(scalable, 0, 1 - totals) * smallest

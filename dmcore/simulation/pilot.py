@@ -13,7 +13,7 @@ from dmcore.numerics import weighted_quantile
 from dmcore.simulation.control import Control, control_variates
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
-from dmcore.simulation.loss_grid import LossGrid
+from dmcore.simulation.loss_grid import LossGrid, normalised
 from dmcore.simulation.plan import Plan
 from dmcore.simulation.sample import LossTally, Sample
 from dmcore.simulation.source import PILOT, Block, Source
@@ -33,28 +33,43 @@ def pilot(source: Source, layout: Layout, size: int, bins: int, executor: Execut
     """The empty sample that promises the least variance at the worst case, and its shift's variance ratio."""
     size = min(size, 1 << int(np.log2(_MOST_VALUES / len(layout.cells))))
     cells, measure = _cells(source, layout, size, executor), source.model.measure
-    weights = _rough_worst_case(cells, measure.focus)
+    weights = rough_extreme(cells, measure)
     grid = LossGrid.around(*cells.mixture(weights), measure.focus, bins)
+    empty = Plan.empty(source.shifted(0.0), layout)
+    if empty.listed.all():
+        return Sample.empty(empty, LossTally(source.model.aggregation, grid, None)), 1.0
     trial = _Trial(source, _controls(source, grid, size), _strengths(measure), grid)
-    spreads = _spreads(trial, layout, size, cells.shares(weights), executor) + _NEGLIGIBLE
+    spreads = _spreads(trial, layout, size, cells.shares(weights) * ~empty.listed, executor) + _NEGLIGIBLE
     shift, control = _least_spread(spreads)
     plan = Plan.empty(source.shifted(trial.strengths[shift]), layout)
     tally = LossTally(source.model.aggregation, grid, trial.controls[control])
     return Sample.empty(plan, tally), float(spreads[0].min() / spreads[shift].min()) ** 2
 
 
-def _rough_worst_case(cells: Cells, level: float) -> Array:
-    """Each region's candidate with the largest stop-loss value beyond the VaR of equal weights."""
+def rough_extreme(cells: Cells, measure: RiskMeasure, sign: int = 1) -> Array:
+    """Each region's worst candidate (`sign` 1) or best, as judged at the VaR of equal weights."""
     weights = cells.uniform()
     if not weights.size:
         return weights
-    var = weighted_quantile(*cells.mixture(weights), level)
-    return cells.vertex(cells.stop_loss(var)[cells.index].argmax(axis=1))
+    var = weighted_quantile(*cells.mixture(weights), measure.focus)
+    severity = cells.expect((cells.losses > var) * 1.0) if measure.is_quantile else cells.stop_loss(var)
+    return cells.vertex((sign * severity[cells.index]).argmax(axis=1))
+
+
+def padded_cells(layout: Layout, samples: Sequence[tuple[Array, Array]]) -> Cells:
+    """Cells from each one's losses and masses, which may differ in length."""
+    size = max(len(losses) for losses, _ in samples)
+    losses = np.array([np.pad(own, (0, size - len(own)), mode="edge") for own, _ in samples])
+    masses = np.array([np.pad(own, (0, size - len(own))) for _, own in samples])
+    for cell in np.flatnonzero(np.abs(masses.sum(axis=1) - 1) > 1e-12):
+        order = np.argsort(losses[cell])
+        masses[cell, order] = normalised(masses[cell, order])
+    return Cells(layout.probabilities, layout.index, losses, masses, np.zeros(len(samples)))
 
 
 def _strengths(measure: RiskMeasure) -> list[float]:
     """A shift thins out the body of the distribution, so it is for measures of the tail alone."""
-    if measure.focus > 0.5 and measure.ignores(0, measure.focus / 2, same_mean=False):
+    if measure.tail_only:
         return [0.0, *(-depth * np.log1p(-measure.focus) for depth in _DEPTHS)]
     return [0.0]
 
@@ -81,11 +96,12 @@ def _controls(source: Source, grid: LossGrid, size: int) -> Sequence[Control | N
 
 def _cells(source: Source, layout: Layout, size: int, executor: Executor) -> Cells:
     sizes = np.full(len(layout.cells), size)
-    losses, masses = np.empty((2, len(sizes), size))
+    parts: list[list[Array]] = [[] for _ in sizes]
     for task, drawn in executor.map(_losses, source, tasks(source, layout, 0 * sizes, sizes, PILOT)):
-        rows = np.s_[task.cells, task.blocks[0].start : task.blocks[-1].start + task.blocks[-1].size]
-        losses[rows], masses[rows] = drawn[0], drawn[1] / size
-    return Cells(layout.probabilities, layout.index, losses, masses, np.zeros(len(sizes)))
+        for cell, own in zip(task.cells, drawn, strict=True):
+            parts[cell].append(own)
+    joined = (np.concatenate(own, axis=1) for own in parts)
+    return padded_cells(layout, [(losses, ratios / size) for losses, ratios in joined])
 
 
 def _draws(source: Source, task: Task) -> Iterator[tuple[int, Block, Array, Array, Array]]:
@@ -95,12 +111,12 @@ def _draws(source: Source, task: Task) -> Iterator[tuple[int, Block, Array, Arra
             yield slot, block, draws.risks, total, draws.weighted(np.ones(len(total)))
 
 
-def _losses(source: Source, task: Task) -> Array:
-    """Losses and likelihood ratios, (2, cells, rows)."""
+def _losses(source: Source, task: Task) -> list[Array]:
+    """Each cell's losses and likelihood ratios, (2, rows)."""
     parts: list[list[Array]] = [[] for _ in task.cells]
     for slot, _, _, total, ratios in _draws(source, task):
         parts[slot].append(np.stack([total, ratios]))
-    return np.stack([np.concatenate(part, axis=1) for part in parts], axis=1)
+    return [np.concatenate(part, axis=1) for part in parts]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from dmcore.base.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.source import REPLICATES, Draws, Source
@@ -40,6 +40,11 @@ class Plan:
     def rows(self) -> int:
         """The rows in all cells and replicates together."""
         return int(self.sizes.sum()) * REPLICATES
+
+    @property
+    def listed(self) -> Mask:
+        """The cells whose scenarios are listed in full, and so have no sampling error."""
+        return np.array([self.source.listed(cell) is not None for cell in self.layout.cells])
 
     @property
     def work(self) -> float:

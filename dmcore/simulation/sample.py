@@ -28,12 +28,18 @@ class LossTally:
     control: Control | None
 
     def __call__(self, draws: Draws) -> tuple[Array, Array, Array]:
-        """The grid's sums (replicates, 3, bins), the control's sum, and the sum of the squared ratios."""
+        """The grid's sums (replicates, 3, bins), the control's sum, and three sums of the ratios.
+
+        The first is of all their squares. The others are of them and their squares beyond the grid's centre.
+        """
         losses = checked_total(self.aggregation, draws.risks)
         binned = self.grid.tally(losses, draws.ratios, draws.replicates).swapaxes(0, 1)
         controls = draws.sums(self.control(draws.risks)) if self.control else np.zeros(draws.replicates)
-        rows = np.full(draws.replicates, float(draws.size))
-        return binned, controls, rows if draws.ratios is None else draws.sums(draws.ratios)
+        if draws.ratios is None:
+            return binned, controls, np.full((draws.replicates, 3), float(draws.size))
+        beyond = draws.ratios * (losses >= self.grid.center)
+        counted = binned[:, 0, self.grid.bins // 2 :].sum(axis=1)
+        return binned, controls, np.column_stack([draws.sums(draws.ratios), counted, draws.sums(beyond)])
 
     @property
     def control_mean(self) -> float:
@@ -49,13 +55,15 @@ class Sample:
     tally: LossTally
     binned: tuple[Array, ...]  # for each cell, (replicates, 3, bins)
     controls: Array  # (cells, replicates)
-    squared_ratios: Array  # (cells, replicates)
+    ratio_sums: Array  # (cells, replicates, 3)
 
     @classmethod
     def empty(cls, plan: Plan, tally: LossTally) -> Self:
         """The sample of a plan with no rows."""
         count, nothing = len(plan.sizes), np.zeros((REPLICATES, 3, tally.grid.bins))
-        return cls(plan, tally, (nothing,) * count, *np.zeros((2, count, REPLICATES)))
+        return cls(
+            plan, tally, (nothing,) * count, np.zeros((count, REPLICATES)), np.zeros((count, REPLICATES, 3))
+        )
 
     @property
     def model(self) -> Model:
@@ -76,7 +84,19 @@ class Sample:
     def effective_rows(self) -> float:
         """Kish's effective sample size, summed over the cells; `rows` unless draws are weighted."""
         masses = np.array([cell[:, 0].ravel().sum() for cell in self.binned])
-        return float((masses**2 / self.squared_ratios.sum(axis=1)).sum())
+        return float((masses**2 / self.ratio_sums[..., 0].sum(axis=1)).sum())
+
+    @cached_property
+    def tail_row_masses(self) -> Array:
+        """The mass in its cell of a typical row beyond the grid's centre; 0 where no row can move VaR."""
+        _, ratios, squares = self.ratio_sums.sum(axis=1).T
+        # A cell with no such row would weigh it 1, unless a proposal has looked for one in vain.
+        typical = np.full(len(ratios), 0.0 if self.plan.source.proposals else 1.0)
+        np.divide(squares, ratios, out=typical, where=ratios > 0)
+        apart = self.plan.listed | np.isin(self.layout.regions, list(self.layout.inert)) * (
+            self.model.dim > 1
+        )
+        return np.where(apart, 0, typical / (self.plan.sizes * REPLICATES))
 
     def extended(self, sizes: Indices, executor: Executor, advance: Advance | None = None) -> Self:
         """This sample with further rows, up to these sizes. Cells that do not grow share their sums."""
@@ -84,15 +104,13 @@ class Sample:
         binned = [
             cell.copy() if grows else cell for cell, grows in zip(self.binned, sizes > done, strict=True)
         ]
-        controls, squared_ratios = self.controls.copy(), self.squared_ratios.copy()
+        controls, ratio_sums = self.controls.copy(), self.ratio_sums.copy()
         for task, (in_bins, of_control, of_ratios) in plan.replay(self.tally, executor, done, advance):
             for cell, sums in zip(task.cells, in_bins, strict=True):
                 binned[cell][task.replicates] += sums
             controls[task.cells, task.replicates] += of_control
-            squared_ratios[task.cells, task.replicates] += of_ratios
-        return replace(
-            self, plan=plan, binned=tuple(binned), controls=controls, squared_ratios=squared_ratios
-        )
+            ratio_sums[task.cells, task.replicates] += of_ratios
+        return replace(self, plan=plan, binned=tuple(binned), controls=controls, ratio_sums=ratio_sums)
 
     @cached_property
     def cells(self) -> Cells:
@@ -108,6 +126,7 @@ class Sample:
             for r in range(REPLICATES)
         ]
 
+    @cached_property
     def spread_cells(self) -> Cells:
         """As `cells`, but each bin keeps its variance too. The difference shows the grid's error."""
         return self._pooled(spread=True)

@@ -1,19 +1,24 @@
 """Draws the risks of a block of rows, the same in any thread or process."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from dmcore.base.arrays import Array
-from dmcore.interfaces import Copula
+from dmcore.interfaces import Copula, Distortion
 from dmcore.interfaces.copula import checked_points, probe_margins
 from dmcore.interfaces.marginal import checked_quantile
+from dmcore.numerics import open_unit
 from dmcore.plugins.registry import registry
+from dmcore.simulation.atoms import scenarios
+from dmcore.simulation.extremes import Extremes
 from dmcore.simulation.layout import UNDISTORTED, Cell
+from dmcore.simulation.proposal import REACH, Proposal
 from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol
 from dmcore.simulation.tail_shift import shift_to_tail
@@ -60,7 +65,7 @@ class Draws:
     region: int
     risks: Array  # (rows, dim)
     ratios: Array | None  # each row's likelihood ratio, if the rows are weighted
-    points: Array | None  # the copula's points (rows, dim), unless the model's sampler drew the risks
+    points: Array | None  # the copula's points (rows, dim), unless a sampler or a list gave the risks
     replicates: int
 
     @property
@@ -87,12 +92,38 @@ class Source:
         self._probed: set[Copula] = set()
         self._dimensions = 0
         self._strength = 0.0
+        self._listed: dict[Cell, tuple[Array, Array] | None] = {}
+        self._derived: dict[str, Extremes] = {}
+        self.proposals: Mapping[Copula, Proposal] = {}
+        self.beyond_reach = 0.0, 0.0
 
     def shifted(self, strength: float) -> Self:
         """This source with its first Sobol coordinate shifted to the tail, so that its draws are weighted."""
         other = copy(self)
-        other._strength = strength
+        other._strength, other.proposals = strength, {}
         return other
+
+    def proposing(
+        self, proposals: Mapping[Copula, Proposal], beyond_reach: tuple[float, float] = (0.0, 0.0)
+    ) -> Self:
+        """This source with each copula's inputs drawn from a proposal, so that its draws are weighted.
+
+        `beyond_reach` is the error, and its share of all, in rows that floats stop from going further out.
+        """
+        other = self.shifted(0.0)
+        other.proposals, other.beyond_reach = dict(proposals), beyond_reach
+        return other
+
+    @property
+    def extremes(self) -> Extremes:
+        """The whole range of each risk. All copies of this source share it."""
+        if "extremes" not in self._derived:
+            self._derived["extremes"] = Extremes.of(self.model)
+        return self._derived["extremes"]
+
+    def listed(self, cell: Cell) -> tuple[Array, Array] | None:
+        """The scenarios of a cell and their probabilities, if they are few enough to need no draws."""
+        return self._listed.get(cell)
 
     def prepare(self, cells: Sequence[Cell]) -> None:
         """Build what these cells need. Afterwards `draw` changes nothing, and is safe on threads."""
@@ -101,17 +132,18 @@ class Source:
                 probe_margins(copula, self.model.dim)
                 self._probed.add(copula)
         for region in sorted({cell.region for cell in cells} - self.tables.keys()):
-            distortion = None if region == UNDISTORTED else self.model.dependence.distortion
-            self.tables[region] = QuantileTable(self.model.marginals, distortion, region)
-        needed = max(self._uniforms(cell.copula) for cell in cells)
+            self.tables[region] = QuantileTable(self.model.marginals, self._distortion(region), region)
+        self._list(cells)
+        needed = max(self.uniforms(cell.copula) for cell in cells)
         if needed > self._dimensions:
             self._dimensions = needed
             self._sobol = Sobol(needed, PILOT.stop, np.random.SeedSequence(self.seed, spawn_key=(0,)))
 
     @cached_property
     def tail_sizes(self) -> tuple[Array, Array]:
-        """Each risk's quantile halfway into the measure's tail, and its magnitude plus spread there."""
-        levels = np.array([(1 + self.model.measure.focus) / 2, 0.1, 0.9])
+        """Each risk's quantile amid the losses that the measure weighs, and its magnitude plus spread."""
+        measure = self.model.measure
+        levels = np.array([measure.focus if measure.is_quantile else (1 + measure.focus) / 2, 0.1, 0.9])
         found = {marginal: checked_quantile(marginal, levels) for marginal in set(self.model.marginals)}
         x, lower, upper = np.array([found[marginal] for marginal in self.model.marginals]).T
         return x, np.abs(x) + upper - lower
@@ -126,36 +158,68 @@ class Source:
         """The rows of a block, for each region in turn."""
         if self._uses_sampler(regions):
             return (self._importance(copula, r, block.size, self._generators(block)) for r in regions)
-        return self._through_tables(*self._points(copula, block), regions, len(block.replicates))
+        if self.listed(Cell(regions[0], copula)) is not None:
+            return (self._whole_list(Cell(region, copula), block) for region in regions)
+        return self.through_tables(*self._points(copula, block), regions, len(block.replicates))
 
     def draw_fresh(self, copula: Copula, regions: Sequence[int], size: int, seed: int) -> Iterator[Draws]:
         """Independent rows from this seed, for each region in turn."""
         if self._uses_sampler(regions):
             return (self._importance(copula, r, size, [np.random.default_rng(seed)]) for r in regions)
-        return self._through_tables(
+        return self.through_tables(
             self._sampled(copula, size, [np.random.default_rng(seed)]), None, regions, 1
         )
 
     def first_coordinate(self, copula: Copula, block: Block) -> Array | None:
         """The uniforms that a tail shift would move; None where the copula does not use Sobol points."""
-        if self.model.sampler is not None or not self._uniforms(copula):
+        if self.model.sampler is not None or not self.uniforms(copula) or self._is_listed(copula):
             return None
         return self._sobol.points(1, block.replicates, block.start, block.size)[0]
 
-    def _uniforms(self, copula: Copula) -> int:
+    def uniforms(self, copula: Copula) -> int:
         """The Sobol dimensions that a copula takes; 0 if it draws from a generator."""
         needed = copula.uniforms(self.model.dim) if copula.offers("from_uniforms") else 0
         return needed if needed <= _SOBOL_DIMENSIONS else 0
 
-    def _points(self, copula: Copula, block: Block) -> tuple[Array, Array | None]:
+    def inputs(self, copula: Copula, block: Block) -> Array:
+        """A block's Sobol points, (uniforms, rows)."""
+        return self._sobol.points(self.uniforms(copula), block.replicates, block.start, block.size)
+
+    def copula_points(self, copula: Copula, w: Array) -> Array:
+        """The copula's points (rows, dim) for inputs (uniforms, rows)."""
         dim = self.model.dim
-        if needed := self._uniforms(copula):
-            w = self._sobol.points(needed, block.replicates, block.start, block.size)
-            ratios = None
-            if self._strength:
-                w[0], ratios = shift_to_tail(w[0], self._strength)
-            return checked_points(copula, copula.from_uniforms(w.T, dim), block.rows, dim), ratios
-        return self._sampled(copula, block.size, self._generators(block)), None
+        inputs = open_unit(w) if self.proposals else w
+        return checked_points(copula, copula.from_uniforms(inputs.T, dim), w.shape[1], dim)
+
+    def _points(self, copula: Copula, block: Block) -> tuple[Array, Array | None]:
+        if not self.uniforms(copula):
+            return self._sampled(copula, block.size, self._generators(block)), None
+        w, ratios = self.inputs(copula, block), None
+        if copula in self.proposals:
+            z = self.proposals[copula].scores(w)
+            w, ratios = ndtr(z), self.proposals[copula].ratios(z)
+        elif self._strength:
+            w[0], ratios = shift_to_tail(w[0], self._strength)
+        return self.copula_points(copula, w), ratios
+
+    def _distortion(self, region: int) -> Distortion | None:
+        return None if region == UNDISTORTED else self.model.dependence.distortion
+
+    def _list(self, cells: Sequence[Cell]) -> None:
+        for cell in cells:
+            if cell not in self._listed and not self._uses_sampler([cell.region]):
+                distortion = self._distortion(cell.region)
+                self._listed[cell] = scenarios(self.model.marginals, cell.copula, distortion, cell.region)
+
+    def _is_listed(self, copula: Copula) -> bool:
+        return any(cell.copula == copula and own is not None for cell, own in self._listed.items())
+
+    def _whole_list(self, cell: Cell, block: Block) -> Draws:
+        """Every scenario in each replicate, weighted so that together they count as the block's rows."""
+        listed, count = self.listed(cell), len(block.replicates)
+        assert listed is not None
+        risks, ratios = np.tile(listed[0].T, count).T, np.tile(listed[1] * block.size, count)
+        return Draws(cell.region, risks, ratios, None, count)
 
     def _sampled(self, copula: Copula, size: int, generators: Iterable[np.random.Generator]) -> Array:
         dim = self.model.dim
@@ -163,10 +227,13 @@ class Source:
             [checked_points(copula, copula.sample(size, dim, g), size, dim) for g in generators]
         )
 
-    def _through_tables(
+    def through_tables(
         self, points: Array, ratios: Array | None, regions: Sequence[int], replicates: int
     ) -> Iterator[Draws]:
+        """The risks of a copula's points, for each region in turn."""
         v = np.ascontiguousarray(points.T)
+        if self.proposals:
+            v = np.clip(v, REACH, 1 - REACH)
         located = locate(v)
         for region in regions:
             yield Draws(region, self.tables[region](v, *located).T, ratios, v.T, replicates)

@@ -1,0 +1,157 @@
+"""Fits an importance sampler to a model, for when plain draws miss what matters or converge slowly."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from dmcore.base.arrays import Array, Mask
+from dmcore.interfaces import Copula
+from dmcore.interfaces.aggregation import checked_total
+from dmcore.interfaces.cells import Cells
+from dmcore.simulation.control import Control, control_variates
+from dmcore.simulation.executor import Executor
+from dmcore.simulation.influence import influence
+from dmcore.simulation.layout import Layout
+from dmcore.simulation.loss_grid import LossGrid
+from dmcore.simulation.pilot import padded_cells, rough_extreme
+from dmcore.simulation.plan import Plan
+from dmcore.simulation.proposal import REACH, Proposal
+from dmcore.simulation.proposal_fit import refitted, scouts, useful_scouts
+from dmcore.simulation.sample import LossTally, Sample
+from dmcore.simulation.source import PILOT, Block, Draws, Source
+
+ROUNDS = 3
+"""The first finds what matters, and the others close in on it. More gained nothing in trials."""
+
+_FEWEST_ROWS, _MOST_ROWS, _ROWS_A_RISK = 4096, 16384, 512  # in one round, for one copula
+_MOST_VALUES = 2**25  # a round keeps every risk of every row, so this bounds its memory
+_MOST_INPUTS = 1024  # the directions take memory and time quadratic in this
+_SATURATED = 8.0  # the normal score at which a uniform rounds to 1
+_HIGHEST_CONTROL = 0.01  # its thresholds may be passed this much more rarely than VaR
+_USUAL_PRECISION = 1e-4  # a tight run's standard error, over the standard deviation of one row
+
+
+def round_rows(dim: int) -> int:
+    """The rows that one round draws from each copula."""
+    return 1 << int(np.log2(np.clip(_ROWS_A_RISK * dim, _FEWEST_ROWS, _MOST_ROWS)))
+
+
+def can_adapt(source: Source, layout: Layout) -> bool:
+    """Whether some cell is sampled, all that are take uniforms as inputs, and the fit is not too large."""
+    inputs = [source.uniforms(cell.copula) for cell in layout.cells if source.listed(cell) is None]
+    fits = round_rows(source.model.dim) * source.model.dim * len(layout.cells) <= _MOST_VALUES
+    return source.model.sampler is None and fits and 0 < min(inputs, default=0) <= max(inputs) <= _MOST_INPUTS
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """The rows that one copula's proposal gave, in each of its cells."""
+
+    scores: Array
+    ratios: Array
+    draws: dict[int, Draws]
+
+    @property
+    def saturated(self) -> Mask:
+        """The rows that would have gone further out, had floats allowed it."""
+        points = next(iter(self.draws.values())).points
+        assert points is not None
+        at_reach = (np.minimum(points, 1 - points) < 2 * REACH).any(axis=1)
+        return np.asarray(at_reach | (np.abs(self.scores) > _SATURATED).any(axis=0))
+
+
+def adapted(source: Source, layout: Layout, bins: int, sign: int, executor: Executor) -> Sample:
+    """The empty sample whose proposals, grid and control suit the worst case (`sign` 1) or the best."""
+    model, source = source.model, source.shifted(0.0)
+    copulas = dict.fromkeys(cell.copula for cell in layout.cells if source.listed(cell) is None)
+    fitted = dict(executor.map(_scouts, source, copulas))
+    kept: dict[Copula, Proposal] = {}
+    proposals = dict(fitted)
+    for number in range(1, ROUNDS + 1):
+        rounds = dict(executor.map(partial(_draw, layout, number), source.proposing(proposals), copulas))
+        cells = _cells(source, layout, rounds)
+        mixture = cells.mixture(rough_extreme(cells, model.measure, sign))
+        grid = LossGrid.around(*mixture, model.measure.focus, bins)
+        control, errors = _least_errors(
+            source, layout, cells, rounds, influence(model.measure, *mixture), grid
+        )
+        for copula, drawn in rounds.items():
+            if (total := errors[copula].sum()) > 0:
+                rows = drawn.scores, drawn.ratios, errors[copula] / total
+                kept.setdefault(copula, useful_scouts(fitted[copula], *rows))
+                fitted[copula] = refitted(proposals[copula], *rows, spare=float(kept[copula].shares.sum()))
+                proposals[copula] = fitted[copula].joined(kept[copula])
+    beyond = max(float(errors[copula] @ drawn.saturated) for copula, drawn in rounds.items())
+    whole = max(float(each.sum()) for each in errors.values())
+    plan = Plan.empty(source.proposing(proposals, (beyond, beyond / (whole or 1))), layout)
+    return Sample.empty(plan, LossTally(model.aggregation, grid, control))
+
+
+def _scouts(source: Source, copula: Copula) -> Proposal:
+    """The first proposal, from a regression of each risk's normal score on the inputs' scores."""
+    model, extremes = source.model, source.extremes
+    w = source.inputs(copula, Block(PILOT, 0, round_rows(model.dim) // 4))
+    z, scores = ndtri(w), ndtri(source.copula_points(copula, w)[:, extremes.widest])
+    loadings = np.linalg.lstsq(z @ z.T, z @ scores)[0].T
+    one_sided = model.aggregation.increasing(model.dim) and model.measure.tail_only
+    return scouts(loadings, extremes.bad_sides, both_sides=not one_sided)
+
+
+def _draw(layout: Layout, number: int, source: Source, copula: Copula) -> _Round:
+    size, proposal = round_rows(source.model.dim), source.proposals[copula]
+    z = proposal.scores(source.inputs(copula, Block(PILOT, number * size, size)))
+    ratios = proposal.ratios(z)
+    own = {n: cell.region for n, cell in enumerate(layout.cells) if cell.copula == copula}
+    draws = source.through_tables(source.copula_points(copula, ndtr(z)), ratios, list(own.values()), 1)
+    return _Round(z, ratios, dict(zip(own, draws, strict=True)))
+
+
+def _cells(source: Source, layout: Layout, rounds: dict[Copula, _Round]) -> Cells:
+    samples = []
+    for number, cell in enumerate(layout.cells):
+        if (listed := source.listed(cell)) is None:
+            drawn = rounds[cell.copula]
+            listed = drawn.draws[number].risks, drawn.ratios / len(drawn.ratios)
+        samples.append((checked_total(source.model.aggregation, listed[0]), listed[1]))
+    return padded_cells(layout, samples)
+
+
+def _least_errors(
+    source: Source,
+    layout: Layout,
+    cells: Cells,
+    rounds: dict[Copula, _Round],
+    effect: Callable[[Array], Array],
+    grid: LossGrid,
+) -> tuple[Control | None, dict[Copula, Array]]:
+    """The control variate that leaves the least error, and each row's part in that error.
+
+    Under the best proposal, the standard deviation is the mean absolute value of what the control leaves.
+    """
+    model = source.model
+    effects = effect(cells.losses)
+    probabilities, slope = layout.probabilities[layout.regions], model.measure.tail_slope
+
+    def errors(control: Control | None) -> dict[Copula, Array]:
+        found = {}
+        for copula, drawn in rounds.items():
+            size = len(drawn.ratios)
+            left = [
+                probabilities[n] * (effects[n, :size] - (slope * control(draws.risks) if control else 0))
+                for n, draws in drawn.draws.items()
+            ]
+            found[copula] = np.hypot.reduce(np.abs(left)) * drawn.ratios / size
+        return found
+
+    def total(found: dict[Copula, Array]) -> float:
+        return max(float(each.sum()) for each in found.values())
+
+    rarest = _HIGHEST_CONTROL * (1 - model.measure.focus) / model.dim
+    controls: Sequence[Control] = control_variates(model, grid.center, rarest)
+    # Only a control variate accounts for the values beyond reach.
+    lost = slope * controls[0].beyond(REACH) if controls else 0.0
+    options = ((control, errors(control)) for control in (None, *controls))
+    return min(options, key=lambda pair: _USUAL_PRECISION * total(pair[1]) + (0 if pair[0] else lost))
