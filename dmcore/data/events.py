@@ -1,5 +1,6 @@
 """Losses from a list of events: date, type and amount, summed by period."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -45,6 +46,15 @@ class _Events:
     amounts: Array
     lines: Indices
     account: Account
+
+
+@dataclass(frozen=True)
+class _Timing:
+    """Each event's period, or -1 if it is outside them all, and its day or period as a number."""
+
+    periods: Numbering
+    moments: Indices
+    span: str = ""
 
 
 def read_events(
@@ -97,32 +107,42 @@ def read_events(
             f"No row has both a date and a type. Name the date, type and amount in {option('columns')}."
         )
     names, risks = _risks([name for one in lists for name in one.types], types, account)
-    amounts = np.nan_to_num(np.concatenate([one.amounts for one in lists]))
-    if stamps := [one.times for one in lists if isinstance(one.times, Stamps)]:
-        _check_numbered(len(stamps) == len(lists), length, first is not None or last is not None, account)
-        slots = numbering(stamps, periods, account)
-        times, span, outside = slots.slots, "", ""
+    if any(isinstance(one.times, Stamps) for one in lists):
+        _check_numbered(lists, length, first is not None or last is not None, account)
+        slots = numbering([one.times for one in lists if isinstance(one.times, Stamps)], periods, account)
+        timing = _Timing(slots, slots.slots)
     else:
-        times = np.concatenate([one.times for one in lists if not isinstance(one.times, Stamps)])
-        edges = _edges(times, length, first, last, account)
-        places = np.searchsorted(edges, times, side="right") - 1
-        slots = Numbering(np.where(places < len(edges) - 1, places, -1), len(edges) - 1)
-        outside = f"{edges[0]} to {edges[-1] - DAY}"
-        span = f" of {length}, from {outside}"
-    inside = slots.slots >= 0
-    _report(lists, risks >= 0, inside, f"outside {outside}", negated)
+        timing = _by_date(lists, length, first, last, account)
+    inside = timing.periods.slots >= 0
+    _report(lists, risks >= 0, inside, f"outside {timing.span}", negated)
     kept = np.flatnonzero(inside & (risks >= 0))
     if not len(kept):
         raise account.error(
-            f"No event is from {outside}. Check {option('start')}, {option('end')} and {option('types')}."
+            f"No event is from {timing.span}. Check {option('start')}, {option('end')} and {option('types')}."
         )
+    amounts = np.nan_to_num(np.concatenate([one.amounts for one in lists]))
     # One order of summation, so that the order of the rows cannot change a digit.
-    kept = kept[np.lexsort((amounts[kept], times[kept], risks[kept]))]
-    if not stamps:
-        _check_coverage(times[inside], edges, account)
-    _note_repeats(times[kept], risks[kept], amounts[kept], account)
+    kept = kept[np.lexsort((amounts[kept], timing.moments[kept], risks[kept]))]
+    _note_repeats(timing.moments[kept], risks[kept], amounts[kept], account)
     amounts = 0.0 - amounts if negated else amounts
-    return _summed(names, replace(slots, slots=slots.slots[kept]), risks[kept], amounts[kept], span, account)
+    slots = replace(timing.periods, slots=timing.periods.slots[kept])
+    span = f" of {length}, from {timing.span}" if timing.span else ""
+    return _summed(names, slots, risks[kept], amounts[kept], span, account)
+
+
+def _by_date(
+    lists: list[_Events],
+    length: Period,
+    first: np.datetime64 | None,
+    last: np.datetime64 | None,
+    account: Account,
+) -> _Timing:
+    dates = np.concatenate([one.times for one in lists if not isinstance(one.times, Stamps)])
+    edges = _edges(dates, length, first, last, account)
+    inside = (dates >= edges[0]) & (dates < edges[-1])
+    _check_coverage(dates[inside], edges, account)
+    slots = np.where(inside, np.searchsorted(edges, dates, side="right") - 1, -1)
+    return _Timing(Numbering(slots, len(edges) - 1), dates.astype(int), f"{edges[0]} to {edges[-1] - DAY}")
 
 
 def _summed(
@@ -149,8 +169,8 @@ def _summed(
     return replace(concluded(names, sums, account), counts=counts, incidents=tuple(incidents))
 
 
-def _check_numbered(all_are: bool, length: Period, bounded: bool, account: Account) -> None:
-    if not all_are:
+def _check_numbered(lists: list[_Events], length: Period, bounded: bool, account: Account) -> None:
+    if not all(isinstance(one.times, Stamps) for one in lists):
         raise account.error("Some tables have dates and some have numbered periods. Give them all the same.")
     if bounded or length not in (Period(1, "month"), Period(1, "year")):
         raise account.error(
@@ -168,6 +188,8 @@ def _events(dataset: Dataset, roles: dict[str, Any], counted: bool, negated: boo
     times = read_stamps(dataset, time) if numbered else dataset.dates(time)
     amounts = dataset.numbers(amount)
     spellings = {entry: label(entry) for entry in set(kind.entries)} if kind else {}
+    if kind and numbered and dataset.kinds[kind] == "number":
+        spellings = {entry: re.sub(r"\.0+$", "", name) for entry, name in spellings.items()}
     types = [spellings[entry] for entry in kind.entries] if kind else [amount.name] * len(amounts)
     typed = f", the type from {kind.name}" if kind else ""
     role = "period" if numbered else "date"
@@ -250,9 +272,9 @@ def _report(lists: list[_Events], chosen: Mask, inside: Mask, outside: str, nega
             account.warn(f"Negative amounts count as events and lower the sums ({account.at(*lines)}).")
 
 
-def _note_repeats(dates: Dates | Indices, risks: Indices, amounts: Array, account: Account) -> None:
+def _note_repeats(moments: Indices, risks: Indices, amounts: Array, account: Account) -> None:
     """The events are sorted, so equal ones are neighbours."""
-    same = (dates[1:] == dates[:-1]) & (risks[1:] == risks[:-1]) & (amounts[1:] == amounts[:-1])
+    same = (moments[1:] == moments[:-1]) & (risks[1:] == risks[:-1]) & (amounts[1:] == amounts[:-1])
     if repeats := int((same & (amounts[1:] != 0)).sum()):
         account.note(f"Kept {counted(repeats, 'event')} with the same date, type and amount as another.")
 

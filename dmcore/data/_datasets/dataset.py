@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -179,7 +180,9 @@ def _dataset(
         found = _raw_rows(source, dialect, account)
         found = replace(found, rows=selection.without_coded_words(found.rows) or found.rows)
         title, names, rows, lines = arrange(found, dialect.header, worded)
-        columns, account, delimiter = list(zip(*rows, strict=True)), found.account, found.delimiter
+        cells = list(chain.from_iterable(rows))
+        columns = [cells[j :: len(names)] for j in range(len(names))]
+        account, delimiter = found.account, found.delimiter
         stem = stem or label(Path(account.source).stem.removeprefix("^"))
     else:
         account = account.about(stem or account.source, "row")

@@ -7,9 +7,9 @@ import numpy as np
 from dmcore.data._datasets.dataset import Dataset
 from dmcore.data._entries.column import Column
 from dmcore.data._entries.dates import date_from_number
-from dmcore.data._entries.entry import folded, whole, words
+from dmcore.data._entries.entry import folded, words
 from dmcore.data._entries.kinds import sampled
-from dmcore.data._entries.numbers import is_number
+from dmcore.data._entries.numbers import is_number, whole
 
 # The patterns are for a name's `words`.
 YEAR = (

@@ -3,7 +3,7 @@
 The names of the columns are those of the Open Results Data (ORD) standard.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -13,10 +13,11 @@ from dmcore.base.errors import InputError, brief
 from dmcore.base.spelling import option
 from dmcore.data._datasets.dataset import Dataset, where_option
 from dmcore.data._datasets.labels import WEIGHT, named
+from dmcore.data._datasets.selection import Selection
 from dmcore.data._datasets.totals import resolution
 from dmcore.data._dialects.rows import check_size
 from dmcore.data._entries.column import Column
-from dmcore.data._entries.entry import label, whole
+from dmcore.data._entries.entry import label
 from dmcore.data.account import Account, counted, listed
 
 _SAMPLE = r"sample ?id|sidx"
@@ -80,7 +81,7 @@ def losses_once(dataset: Dataset) -> Dataset:
     views = named(dataset, VIEW) + (named(dataset, "type") if named(dataset, "period no") else [])
     for column in named(dataset, _SAMPLE)[:1]:
         # A negative number marks a statistic of the samples, such as -1 for their mean.
-        statistics = _whole_numbers(column) < 0
+        statistics = _whole_numbers(dataset, column) < 0
         if statistics.all():
             views.append(column)
         elif statistics.any():
@@ -99,9 +100,9 @@ def losses_once(dataset: Dataset) -> Dataset:
 
 def read_stamps(dataset: Dataset, period: Column | None) -> Stamps:
     """Without a column of periods, each row is one."""
-    periods = _whole_numbers(period) if period else np.arange(1, len(dataset.lines) + 1)
-    samples = next(map(_whole_numbers, named(dataset, _SAMPLE)), np.ones(len(periods), int))
-    weights = np.zeros(len(periods))
+    periods = _whole_numbers(dataset, period) if period else np.arange(1, len(dataset.lines) + 1)
+    samples = next((_whole_numbers(dataset, c) for c in named(dataset, _SAMPLE)), np.ones(len(periods), int))
+    weights: Array = np.zeros(len(periods))
     for column in named(dataset, f"{WEIGHT}|weight")[:1]:
         weights = dataset.numbers(column)
         _, first, which = np.unique(periods, return_index=True, return_inverse=True)
@@ -113,13 +114,14 @@ def read_stamps(dataset: Dataset, period: Column | None) -> Stamps:
     return Stamps(periods, samples, weights)
 
 
-def _whole_numbers(column: Column) -> Indices:
-    numbers: dict[object, int] = {}
-    for entry in dict.fromkeys(column.entries):
-        if (number := whole(entry)) is None:
-            raise column.error(entry, "is not a whole number. Correct it, or delete the row.")
-        numbers[entry] = number
-    return np.array([numbers[entry] for entry in column.entries], int)
+def _whole_numbers(dataset: Dataset, column: Column) -> Indices:
+    """A label is what it says, even if it is also the code for a missing amount."""
+    numbers = replace(dataset, selection=Selection()).numbers(column)
+    if (bad := (numbers != np.round(numbers)) | (np.abs(numbers) > 1e15)).any():
+        raise column.error(
+            column.entries[int(bad.argmax())], "is not a whole number. Correct it, or delete the row."
+        )
+    return numbers.astype(int)
 
 
 def numbering(tables: list[Stamps], periods: int | None, account: Account) -> Numbering:

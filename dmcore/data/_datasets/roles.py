@@ -19,8 +19,9 @@ from dmcore.data._datasets.labels import (
 )
 from dmcore.data._datasets.numbered import VIEW
 from dmcore.data._entries.column import Column
-from dmcore.data._entries.entry import folded, whole
+from dmcore.data._entries.entry import folded
 from dmcore.data._entries.kinds import sampled
+from dmcore.data._entries.numbers import whole
 from dmcore.data.account import listed
 
 MEAN = r"mean(?: ?loss)?"
@@ -104,7 +105,7 @@ def _possible_types(dataset: Dataset, numbered: bool) -> list[Column]:
         c for c in named(dataset, _TYPE) if not is_named(c, VIEW) and whole(sampled(c.entries)[0]) is not None
     ]
     if numbered and (summaries := named(dataset, "summary ?id")):
-        return texts or summaries
+        return [column for column in texts if is_named(column, _TYPE)] or summaries
     found = texts + coded
     # A column that was used to pick one of its values is the type only if nothing else can be.
     return [c for c in found if c not in dataset.picked or len(set(c.entries)) > 1] or found[:1]

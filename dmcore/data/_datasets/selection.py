@@ -12,7 +12,7 @@ from dmcore.base.spelling import option
 from dmcore.data._dialects.memory import as_entry
 from dmcore.data._entries.column import Column
 from dmcore.data._entries.dates import read_date
-from dmcore.data._entries.entry import Entry, Row, folded, label, whole
+from dmcore.data._entries.entry import Entry, Row, folded, label
 from dmcore.data._entries.numbers import Notation, read_number, read_numbers
 from dmcore.data.account import counted, listed
 
@@ -53,7 +53,7 @@ class Selection:
         typed = np.array([str(entry).rstrip("% ") in codes for entry in column.entries])
         entries = [_NO_VALUE if hit else entry for hit, entry in zip(typed, column.entries, strict=True)]
         values = read_numbers(replace(column, entries=entries), notation)
-        coded = typed | np.isin(values, [n.comma if n.point is None else n.point for n in codes.values()])
+        coded = typed | np.isin(values, [number.likeliest for number in codes.values()])
         if coded.any():
             column.account.note(
                 f"Read {counted(int(coded.sum()), 'cell')} of {column.name} with {listed(codes)} as missing.",
@@ -80,10 +80,10 @@ def matching(column: Column, wanted: list[Entry]) -> Mask:
 def _meanings(entry: Entry) -> set[object]:
     """The same for 2011 and 2011.0, for 0.5 and 0,50, and for a date in any spelling that is clear."""
     text = label(entry)
-    if (integer := whole(text)) is not None:
-        return {integer}
+    if text.isdecimal() and len(text) < 80:
+        return {int(text)}  # an ID may have more digits than a float
     if number := read_number(text):
-        return {number.comma if number.point is None else number.point}
+        return {number.likeliest}
     days = set(read_date(entry).values())
     return {folded(text), *(days if len(days) == 1 else ())}
 

@@ -1,17 +1,21 @@
 """Signs that numbers are not the losses that they are read as."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from dmcore.base.arrays import Array
+from dmcore.base.errors import InputError
 from dmcore.base.spelling import at_command_line, option
 from dmcore.data._datasets.dataset import Dataset, where_option
 from dmcore.data._datasets.labels import DEVELOPMENT, EVENT, WEIGHT, is_calendar, is_named, named, time_column
 from dmcore.data._datasets.long import series_column
 from dmcore.data._entries.column import Column
-from dmcore.data._entries.entry import label, whole, words
-from dmcore.data.account import listed
+from dmcore.data._entries.entry import label, words
+from dmcore.data._entries.kinds import sampled
+from dmcore.data._entries.numbers import whole
+from dmcore.data.account import Account, listed
 
 _TELLING = 20
 _RETURNS = re.compile(r"\b(?:returns?(?! period)|ret|renditen?|rendements?|mkt rf|smb|hml|mom)\b")
@@ -142,7 +146,7 @@ def warn_of_values(dataset: Dataset, columns: list[Column], values: Array, *, ne
         if _RUNNING.search(words(name)) or _accumulates(known[:: direction or 1], in_time=bool(direction)):
             account.doubt(
                 f"{name} looks like a running total, but each row is read as a loss of its own. "
-                "If it is one, give its changes or its final values.",
+                "Unless the rows are only sorted by it, give its changes or its final values.",
                 like=("running", name),
             )
         if not negated and (flag := _low_is_bad(dataset, name, known)):
@@ -175,11 +179,18 @@ def _codes_in(values: Array) -> list[float]:
 
 
 def _direction(dataset: Dataset) -> int:
-    """1 or -1 if the rows are in order of time, as far as sorting the labels shows, and else 0."""
+    """1 or -1 if a sample of the rows is in order of time, forwards or backwards, and else 0."""
     if (time := time_column(dataset)) is None:
         return 0
-    labels = [label(entry).zfill(10) for entry in time.entries[:1000]]
-    return 1 if labels == sorted(labels) else -1 if labels == sorted(labels, reverse=True) else 0
+    some = replace(time, entries=sampled(time.entries), account=Account())
+    if dataset.kinds[time] == "number":
+        steps = np.diff([whole(entry) or 0 for entry in some.entries])
+    else:
+        try:
+            steps = np.diff(dataset.dates(some).astype(int))
+        except InputError:
+            return 0
+    return int((steps >= 0).all()) - int((steps <= 0).all())
 
 
 def _accumulates(values: Array, *, in_time: bool) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmcore.base.arrays import Array, Mask
-from dmcore.data._entries.entry import Entry, wordy
+from dmcore.data._entries.entry import Entry, is_plain, texts_in
 from dmcore.data._entries.kinds import Kind, is_value
 from dmcore.data.account import Account
 
@@ -27,7 +27,11 @@ def summary_rows(
     suspects: set[int] = set()
     dates = [entries for entries, kind in zip(columns, kinds, strict=True) if kind == "date"]
     for entries, kind in zip(columns, kinds, strict=True):
-        if not (labels := set(filter(_SUMMARY.fullmatch, wordy(entries)))):
+        if is_plain(texts_in(entries)):
+            continue
+        # Letters sort after digits, so this passes over numbers and dates at little cost.
+        words = {c for c in entries if isinstance(c, str) and (c >= ":" or c[-1:] >= ":")}
+        if not (labels := set(filter(_SUMMARY.fullmatch, words))):
             continue
         rows = [i for i, entry in enumerate(entries) if entry in labels]
         plain = {i for i in rows if _PLAINLY_TOTAL.fullmatch(str(entries[i]))}

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from itertools import compress, pairwise, takewhile
 
 from dmcore.data._dialects.rows import RawRows, check_size
 from dmcore.data._dialects.sections import first_table
-from dmcore.data._entries.entry import Entry, Row, label
+from dmcore.data._entries.entry import Entry, Row, is_missing, label
 from dmcore.data._entries.kinds import Kind, are_compact_dates, column_kind, entry_kind, is_value, spread
 from dmcore.data.account import Account, listed
 from dmcore.data.dialect import dialect_option
@@ -22,8 +22,9 @@ def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[str, list[s
     In a `worded` table, such as a list of risks, a row of data need not hold a number.
     """
     account = raw.account
-    filled = [i for i, row in enumerate(raw.rows) if row.count("") < len(row)]
-    rows, lines = [raw.rows[i] for i in filled], [raw.lines[i] for i in filled]
+    filled = [row.count("") < len(row) for row in raw.rows]
+    rows, lines = list(compress(raw.rows, filled)), list(compress(raw.lines, filled))
+    blank = [line for line, is_filled in zip(raw.lines, filled, strict=True) if not is_filled]
     if not rows:
         raise account.error("The file is empty. Check that it was saved.")
     check_size(len(rows), max(map(len, rows)), account)
@@ -45,8 +46,7 @@ def arrange(raw: RawRows, header: int | None, worded: bool) -> tuple[str, list[s
             f"There are no rows of numbers. Check the file, its {dialect_option('delimiter')} and its "
             f"{dialect_option('header')}."
         )
-    kept = set(filled)
-    empty = (line for i, line in enumerate(raw.lines) if i not in kept and lines[0] < line < lines[-1])
+    empty = (line for line in blank if lines[0] < line < lines[-1])
     account.dropped(empty, "with nothing in it")
     if top is None and header is None:
         account.warn(
@@ -147,6 +147,8 @@ def _body(
 
     def aside(row: Row) -> bool:
         """Words that fill no two columns of text, and are not the label of a triangle's empty row."""
+        if kinds and all(map(is_missing, row)):
+            return True
         in_place = sum(entry != "" and kind == "text" for entry, kind in zip(row, kinds, strict=False))
         return _is_remark(row) and in_place < 2 and not (in_place and row[0] in names[1:])
 
@@ -164,6 +166,8 @@ def _body(
         account.dropped(
             (lines[i] for i in found), reason, warn=as_wide_as_data and reason in (_TEXT_BEFORE, _TEXT_AFTER)
         )
+    if not reasons:
+        return rows, lines
     kept = [i for i in range(len(rows)) if i not in reasons]
     return [rows[i] for i in kept], [lines[i] for i in kept]
 

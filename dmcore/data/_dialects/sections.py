@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
+
+import numpy as np
 
 from dmcore.data._entries.dates import date_from_number, read_date
 from dmcore.data._entries.entry import Entry, Row, is_missing
@@ -21,7 +22,7 @@ def first_table(rows: list[Row], lines: list[int], names: Row, account: Account)
         return len(rows)
     amount = max(j for j, entry in enumerate(rows[top]) if is_value(entry))
     # Some files have an empty line after every row.
-    spacing = min((b - a for a, b in pairwise(lines)), default=1)
+    spacing = int(np.diff(lines).min(initial=lines[-1]))
     for start, end in _breaks(rows, lines, names, top, amount, spacing):
         headers = [i for i in range(start, end) if rows[i] == names or _is_header(rows[i], rows[end])]
         apart = lines[end] - lines[start - 1] > spacing * (len(headers[:1]) + 1)
@@ -42,15 +43,16 @@ def _breaks(
     rows: list[Row], lines: list[int], names: Row, top: int, amount: int, spacing: int
 ) -> Iterator[tuple[int, int]]:
     """Each gap between rows of data, as the range of the rows of words in it, which may be empty."""
+    gaps = set((np.flatnonzero(np.diff(lines) > spacing) + 1).tolist())
+    # Most rows show by one cell that they are data.
+    cells = (row[amount] if amount < len(row) and row != names else "" for row in rows)
+    wordy = [i for i, cell in enumerate(cells) if isinstance(cell, str) and not _DIGIT.search(cell)]
     end = top
-    for i in range(top + 1, len(rows)):
-        row, gap = rows[i], lines[i] - lines[i - 1] > spacing
-        # Most rows show by one cell that they are data.
-        plain = amount < len(row) and (not isinstance(cell := row[amount], str) or _DIGIT.search(cell))
-        if i <= end or (plain and not gap and row != names):
+    for i in sorted(gaps.union(wordy)):
+        if i <= end:
             continue
         end = next((k for k in range(i, len(rows)) if rows[k] != names and _has_value(rows[k])), len(rows))
-        if end < len(rows) and (gap or end > i):
+        if end < len(rows) and (i in gaps or end > i):
             yield i, end
 
 
@@ -60,8 +62,8 @@ def _has_value(row: Row) -> bool:
 
 def _is_header(row: Row, data: Row) -> bool:
     """Whether a row has a word over each number of a row of data, save perhaps its label."""
-    over = [j for j, entry in enumerate(data) if entry_kind(entry) == "number"]
-    over = over[1:] if len(over) > 1 and over[0] == 0 else over
+    numbers = [j for j, entry in enumerate(data) if entry_kind(entry) == "number"]
+    over = [j for j in numbers if j > 0 or len(numbers) == 1]
     is_comment = str(row[0]).startswith("#")
     return bool(over) and not is_comment and all(j < len(row) and not is_missing(row[j]) for j in over)
 
@@ -74,10 +76,11 @@ def _begins_anew(
     They are if their time has another unit or starts again, or if they have a header that stands `apart`,
     unless it is the same header and their time carries on, as on a new page.
     """
-    column = next((j for j, entry in enumerate(above[0]) if entry != ""), 0)
+    timed = [all(_time(cell)[1] for cell in cells) for cells in zip(*above, strict=False)]
+    column = timed.index(True) if any(timed) else 0
     times = [_time(row[column] if column < len(row) else "") for row in (*above, below[0], below[-1])]
     (form, first), (last_form, last), (next_form, following), (later_form, _) = times
-    if not (first and last and following and form == last_form and len(above[0]) > column + 1):
+    if not (first and last and following and form == last_form and len(above[0]) > 1):
         return header is not None and apart
     if form != next_form == later_form or (worded and first == following != last):
         return True

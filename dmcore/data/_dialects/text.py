@@ -89,12 +89,13 @@ def _split(text: str, delimiter: str, first: int, account: Account) -> RawRows:
     check_limit(text.count(delimiter), ENTRIES, "cells", account)
     source = io.StringIO(text, newline="\n")
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
+    padded = not text.isascii() or any(mark in text for mark in set('" \t\v\f\x1c\x1d\x1e\x1f') - {delimiter})
     rows: list[Row] = []
     lines: list[int] = []
     line_number, width, swallowed = first, 0, []
     try:
         for entries in reader:
-            rows.append(list(map(str.strip, entries)))
+            rows.append(list(map(str.strip, entries)) if padded else entries)  # type: ignore[arg-type]
             lines.append(line_number)
             if len(entries) > width or not len(rows) % 256:
                 width = max(width, len(entries))

@@ -36,7 +36,7 @@ def workbook_rows(content: bytes, sheet: str | None, account: Account) -> RawRow
             (_repacked if content.startswith(_ZIP) else _xls)(content, account)
         )
         name = _named(book.sheet_names, sheet, account) if sheet else _with_data(book, account)
-        rows, first = _rows(book, name)
+        rows, first = _rows(book, name, account)
     except InputError:
         raise
     except BaseException as error:
@@ -59,9 +59,10 @@ def _xls(content: bytes, account: Account) -> io.BytesIO:
     return io.BytesIO(content)
 
 
-def _rows(book: Any, name: str, limit: int | None = None) -> tuple[list[Row], int]:
+def _rows(book: Any, name: str, account: Account, limit: int | None = None) -> tuple[list[Row], int]:
     """A sheet's cells, and the number of their first row."""
     sheet = book.get_sheet_by_name(name)
+    check_size(sheet.height, sheet.width, account)
     rows = [list(map(as_entry, row)) for row in sheet.to_python(nrows=limit)]
     return rows, sheet.start[0] + 1 if rows else 1
 
@@ -82,7 +83,9 @@ def _with_data(book: Any, account: Account) -> str:
     names = [sheet.name for sheet in book.sheets_metadata if (sheet.typ, sheet.visible) == shown]
     if len(names) == 1:
         return names[0]
-    sizes = {name: sum(any(map(is_value, row)) for row in _rows(book, name, 100)[0]) for name in names}
+    sizes = {
+        name: sum(any(map(is_value, row)) for row in _rows(book, name, account, 100)[0]) for name in names
+    }
     # A cover sheet may hold a date or a version number.
     tables = [name for name in names if sizes[name] > 2] or [name for name in names if sizes[name]]
     if len(tables) != 1:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from dmcore.data._entries.column import Column
 from dmcore.data._entries.entry import Entry, is_missing, label
+from dmcore.data._entries.numbers import whole
 from dmcore.data.dialect import dialect_option
 
 Dates: TypeAlias = NDArray[np.datetime64]
@@ -111,19 +112,22 @@ def _valid(options: dict[str, tuple[str, int, int]]) -> DatesByOrder:
 
 def date_from_number(entry: Entry) -> tuple[str, DatesByOrder]:
     """What a bare number means in a column of dates. The ranges do not overlap."""
-    text = re.sub(r"[.,]0+$", "", label(entry))
+    text = label(entry)
+    # With a point and three digits, as in 2.011, a number is far likelier to be an amount.
+    if not re.fullmatch(r"\d{1,3}\.\d{3}", text) and (number := whole(entry)) is not None:
+        text = str(number)
     if not re.fullmatch(r"\d{4,13}(?:[.,]\d+)?", text):
         return "", {}
-    whole = re.split("[.,]", text)[0]
-    if len(whole) == 5:
-        return "a spreadsheet's day numbers", {"": date(1899, 12, 30) + timedelta(int(whole))}
-    if whole != text:
+    digits = re.split("[.,]", text)[0]
+    if len(digits) == 5:
+        return "a spreadsheet's day numbers", {"": date(1899, 12, 30) + timedelta(int(digits))}
+    if digits != text:
         return "", {}
-    if len(whole) in (4, 6, 8):
-        form = "YYYYMMDD"[: len(whole)]
-        return form, _valid({"": (whole[:4], int(whole[4:6] or 1), int(whole[6:] or 1))})
-    if len(whole) in (9, 10, 12, 13):
-        seconds = int(whole) // (1000 if len(whole) > 10 else 1)
+    if len(digits) in (4, 6, 8):
+        form = "YYYYMMDD"[: len(digits)]
+        return form, _valid({"": (digits[:4], int(digits[4:6] or 1), int(digits[6:] or 1))})
+    if len(digits) in (9, 10, 12, 13):
+        seconds = int(digits) // (1000 if len(digits) > 10 else 1)
         return "Unix time in UTC", {"": _EPOCH + timedelta(seconds=seconds)}
     return "", {}
 

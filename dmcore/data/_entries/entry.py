@@ -15,7 +15,6 @@ _MISSING = DASHES | {
     *("", ".", "..", "...", "?", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "(null)", "none"),
     *("\\n", "nd", "n.d.", "k.a.", "missing", "unknown", "(blank)", "#n/a", "#na", "#n/a n/a", "#nv"),
 }
-_WHOLE = re.compile(r"(-?\d{1,15})(?:[.,]0+)?")
 _INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, 0x202A, 0x202C, 0xAD))
 
 
@@ -24,12 +23,17 @@ def is_missing(entry: Entry) -> bool:
     return isinstance(entry, str) and entry.lower() in _MISSING
 
 
-def wordy(entries: Sequence[Entry]) -> set[str]:
-    """The cells that begin with a letter or end in no digit, found at little cost among plain numbers."""
-    texts = [entry for entry in entries if isinstance(entry, str)]
-    if not "".join(texts).encode(errors="replace").translate(None, b"0123456789+-.,/eE "):
-        return set()
-    return {text for text in set(texts) if text >= ":" or not text[-1:].isdecimal()}
+def texts_in(entries: Sequence[Entry]) -> str:
+    """The cells that are text, one to a line. To search this is far quicker than to visit each cell."""
+    try:
+        return "\n".join(entries)  # type: ignore[arg-type]
+    except TypeError:
+        return "\n".join(entry for entry in entries if isinstance(entry, str))
+
+
+def is_plain(text: str) -> bool:
+    """Whether lines hold only the characters of numbers as a program writes them."""
+    return not text.encode(errors="replace").translate(None, b"0123456789+-.eE\n")
 
 
 def visible(text: str) -> str:
@@ -54,11 +58,3 @@ def folded(name: str) -> str:
 def words(name: str) -> str:
     """A name as lower-case words with spaces between them, such as ``summary id`` for SummaryId."""
     return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|[-./()]", " ", name))
-
-
-def whole(entry: Entry) -> int | None:
-    """The whole number in a cell, also if a program has written it as 2011.0."""
-    if isinstance(entry, float):
-        return int(entry) if entry.is_integer() and abs(entry) < 1e15 else None
-    match = _WHOLE.fullmatch(str(entry))
-    return int(match[1]) if match else None

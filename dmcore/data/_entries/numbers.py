@@ -12,7 +12,7 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.base.spelling import option
 from dmcore.data._entries.column import Column
-from dmcore.data._entries.entry import DASHES, Entry, is_missing, wordy
+from dmcore.data._entries.entry import DASHES, Entry, is_missing, is_plain, texts_in
 from dmcore.data.dialect import dialect_option
 
 # Sums of squares of larger numbers overflow.
@@ -31,7 +31,6 @@ _PARTS = re.compile(
     r"([^0-9.,]*(?:(?<=[^\W\d])\.)?[ -]*)([.,]?[0-9][0-9.,' ]*)([eE][-+]?[0-9]{1,3})?([^0-9]*)"
 )
 _NEGATIVE = {("", ""): False, ("+", ""): False, ("-", ""): True, ("", "-"): True, ("(", ")"): True}
-_PLAIN = re.compile(r"[-+0-9.eE\n]*")
 
 
 def _grammar(decimal: str, separator: str) -> re.Pattern[str]:
@@ -50,6 +49,11 @@ class Number(NamedTuple):
     point: float | None
     comma: float | None
     unit: str = ""
+
+    @property
+    def likeliest(self) -> float:
+        """The value with a decimal point, if it can have one."""
+        return (self.comma if self.point is None else self.point) or 0.0
 
     @property
     def mark(self) -> str | None:
@@ -96,6 +100,20 @@ def is_number(entry: Entry) -> bool:
     return isinstance(entry, float) or (isinstance(entry, str) and read_number(entry) is not None)
 
 
+def whole(entry: Entry) -> int | None:
+    """The whole number that a cell may be, also if a program has written it as 2011.0 or 2,011."""
+    if isinstance(entry, float):
+        readings: list[float | None] = [entry]
+    elif isinstance(entry, date):
+        return None
+    elif entry.isdecimal() and len(entry) < 16:
+        return int(entry)
+    else:
+        number = read_number(entry)
+        readings = [number.point, number.comma] if number and not number.unit else []
+    return next((int(x) for x in readings if x is not None and x.is_integer() and abs(x) < 1e15), None)
+
+
 def marks_in(entries: Iterable[Entry]) -> set[str]:
     """The decimal marks that some cells prove."""
     numbers = (read_number(entry) for entry in entries if isinstance(entry, str))
@@ -124,16 +142,18 @@ def read_numbers(column: Column, notation: Notation) -> Array:
 
 def _plain(entries: Sequence[Entry], decimal: str | None) -> Array | None:
     """The values at once, if they are typed as numbers or written as a program would write them."""
-    missing = {entry for entry in wordy(entries) if is_missing(entry)} | {"", ".", "..", "...", *DASHES}
-    filled = entries if missing.isdisjoint(entries) else [np.nan if e in missing else e for e in entries]
-    texts = [entry for entry in filled if isinstance(entry, str)]
-    if texts:
-        joined = "\n".join(texts)
-        proven = decimal == "." or "." not in joined or (not decimal and "." in marks_in(texts[:50]))
-        if not (proven and _PLAIN.fullmatch(joined)):
-            return None
+    joined = texts_in(entries)
+    if not is_plain(joined) or any(f"\n{gap}\n" in f"\n{joined}\n" for gap in ("", "-", ".")):
+        missing = {entry for entry in entries if isinstance(entry, str) and is_missing(entry)}
+        entries = [np.nan if entry in missing else entry for entry in entries]
+        joined = texts_in(entries)
+    proven = (
+        decimal == "." or "." not in joined or (not decimal and "." in marks_in(joined.split("\n", 50)[:50]))
+    )
+    if not (proven and is_plain(joined)):
+        return None
     try:
-        return np.fromiter(map(float, filled), float, len(filled))  # type: ignore[arg-type]
+        return np.fromiter(map(float, entries), float, len(entries))  # type: ignore[arg-type]
     except (ValueError, TypeError):
         return None
 
