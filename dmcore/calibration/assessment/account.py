@@ -115,8 +115,8 @@ def source_of_doubt(found: "Assessment", amounts: Amounts) -> str:
             f"Most of the doubt comes from the {'marginals' if marginals > dependence else 'dependence'}"
         )
     return (
-        f"{opening}: from the estimate to the bound, dependence adds {amounts.words(dependence)} "
-        f"and the marginals add {amounts.words(marginals)}."
+        f"{opening}: alone, dependence would add {amounts.words(dependence)} to the estimate, "
+        f"and the marginals {amounts.words(marginals)}."
     )
 
 

@@ -45,6 +45,7 @@ class Assessment:
         unseen: The best estimate with a crisis regime, in which all risks are at their worst together.
         independent: The measure if the risks were independent.
         comonotone: The measure if all positions lost together; None if that is infinite.
+        doubt: What the "dependence" and the "marginals" would each add to the estimate on their own.
         stderr: The simulation error of each of these values that comes from a run.
         unseen_probability: That of the regime: the greatest that the test lets pass.
         families: For each copula family its `name`, whether it is `rejected` and the `reason`, whether it
@@ -67,6 +68,7 @@ class Assessment:
     unseen: float
     independent: float
     comonotone: float | None
+    doubt: dict[str, float]
     stderr: dict[str, float]
     unseen_probability: float
     families: list[Family]
@@ -84,14 +86,6 @@ class Assessment:
     def rows(self) -> int:
         """The number of rows of data."""
         return len(self.calibration.losses.values)
-
-    @property
-    def doubt(self) -> dict[str, float]:
-        """What the "dependence" and the "marginals" each add on the way from `estimate` to `upper`."""
-        return {
-            "dependence": self.upper_dependence - self.estimate,
-            "marginals": self.upper - self.upper_dependence,
-        }
 
     def account(self) -> str:
         """The ladder, the families and the assumptions, without the warnings."""

@@ -114,20 +114,22 @@ def _assessed(
         else dependence.of_one_risk(runs)
     )
     copulas = {key: runs.copula(key) for key in runs.results}
-    refits = Bootstrap(fitted, block, seed).refits(
+    refits = Bootstrap(fitted, test, block, seed).refits(
         copulas["upper_dependence"], number, settings.confidence, lambda n: report("refitting", n, number)
     )
     found = {key: result.value for key, result in runs.results.items()}
     # The estimate is one of the candidates, so only the error of two runs could put it above their worst.
     strongest = max(found["upper_dependence"], found["estimate"])
+    doubt = {"dependence": strongest - found["estimate"], "marginals": refits.allowance}
     plain = Assessment(
         historical=model.measure.value(totals, np.full(len(totals), 1 / len(totals))),
         estimate=found["estimate"],
         upper_dependence=strongest,
-        upper=strongest + refits.allowance,
+        upper=max(found["estimate"] + _combined(*doubt.values(), refits.correlation), strongest),
         unseen=found["unseen"],
         independent=found["independent"],
         comonotone=found.get("comonotone"),
+        doubt=doubt,
         stderr={key: result.stderr for key, result in runs.results.items()},
         unseen_probability=unseen_probability,
         families=families,
@@ -145,6 +147,11 @@ def _assessed(
     return replace(
         plain, warnings=warnings, model=plain.model.replace(warnings=[cautions.scope(plain), *warnings])
     )
+
+
+def _combined(first: float, second: float, correlation: float) -> float:
+    """Two allowances add as the standard deviations of correlated errors do."""
+    return float(np.sqrt(first**2 + second**2 + 2 * correlation * first * second))
 
 
 def _histories(confidence: float) -> int:

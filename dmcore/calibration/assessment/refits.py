@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from dmcore.base.arrays import Array, Indices
 from dmcore.base.errors import InputError
+from dmcore.calibration.joint_tail import TailTest
 from dmcore.calibration.margins import RiskFit
 from dmcore.calibration.outcome import Calibration
+from dmcore.calibration.ranks import pseudo_observations
 from dmcore.calibration.serial import resampled_rows
 from dmcore.data import Losses
 from dmcore.interfaces import Copula, Marginal
@@ -36,10 +39,12 @@ class Refits:
     """How far the measure may lie above its value under the marginals as fitted.
 
     The `allowance` leaves out the resamples whose measure is `infinite`. `failures` counts, for each risk
-    that has any, those that could not be fitted.
+    that has any, those that could not be fitted. `correlation` is that of the marginals' error with the
+    error of the tail statistic.
     """
 
     allowance: float
+    correlation: float
     infinite: int
     failures: dict[str, int]
 
@@ -75,8 +80,8 @@ class Scenarios:
 class Bootstrap:
     """Resamples of the rows, in blocks, and the marginals that fit each."""
 
-    def __init__(self, fitted: Calibration, block: int, seed: int) -> None:
-        self._fitted, self._block, self._seed = fitted, block, seed
+    def __init__(self, fitted: Calibration, test: TailTest, block: int, seed: int) -> None:
+        self._fitted, self._test, self._block, self._seed = fitted, test, block, seed
         self._checks = [_finiteness_check(fitted.model, risk) for risk in range(fitted.model.dim)]
         self._failed: set[tuple[str, int]] = set()
 
@@ -86,11 +91,31 @@ class Bootstrap:
         for resample in range(number):
             values[resample] = scenarios.value(self._marginals(resample))
             report(resample + 1)
-        finite = np.delete(values, self._infinite(values, (1 - confidence) * number))
+        kept = np.delete(np.arange(number), self._infinite(values, (1 - confidence) * number))
+        finite = values[kept]
         as_fitted = scenarios.value(list(self._fitted.model.marginals))
         bound = float(np.quantile(finite, confidence, method="weibull")) if len(finite) else as_fitted
         failures = Counter(name for name, _ in sorted(self._failed))
-        return Refits(max(bound - as_fitted, 0.0), number - len(finite), failures)
+        return Refits(
+            max(bound - as_fitted, 0.0), self._correlation(kept, finite), number - len(kept), failures
+        )
+
+    def _correlation(self, resamples: Indices, values: Array) -> float:
+        """One row in which all risks are large makes the tails look heavier and the dependence stronger.
+
+        The estimate rests on the few tail rows, so it is raised by the standard error that they leave.
+        """
+        turned = self._fitted.losses.values * self._test.directions
+        statistics = np.array([self._test.profiles(turned[self._rows(r)])[0, 0] for r in resamples.tolist()])
+        if len(values) < 2 or not np.ptp(values) or not np.ptp(statistics):
+            return 1.0
+        # Normal scores keep a few very heavy refits from deciding it.
+        scores = ndtri(pseudo_observations(np.column_stack([values, statistics])))
+        error = np.sqrt(self._test.inflation / self._test.tail_rows)
+        return float(np.clip(np.corrcoef(scores.T)[0, 1] + error, 0, 1))
+
+    def _rows(self, resample: int) -> Indices:
+        return resampled_rows(self._test.rows, self._block, np.random.default_rng([self._seed, resample, 1]))
 
     def _infinite(self, values: Array, beyond: float) -> list[int]:
         """Such resamples show as the largest, so the search ends when those `beyond` the bound are finite."""
@@ -106,10 +131,7 @@ class Bootstrap:
         return infinite
 
     def _marginals(self, resample: int) -> list[Marginal]:
-        losses, laws = self._fitted.losses, []
-        rows = resampled_rows(
-            len(losses.values), self._block, np.random.default_rng([self._seed, resample, 1])
-        )
+        losses, rows, laws = self._fitted.losses, self._rows(resample), []
         with remarks(), np.errstate(all="ignore"):
             for k, risk in enumerate(self._fitted.risks):
                 try:
