@@ -231,14 +231,7 @@ def _risks(found: list[str], wanted: Names | None, account: Account) -> tuple[li
 def _edges(
     dates: Dates, length: Period, first: np.datetime64 | None, last: np.datetime64 | None, account: Account
 ) -> Dates:
-    if (
-        length.unit != "year"
-        and len(set(dates[:1000])) > 1
-        and (dates == dates.astype("datetime64[Y]")).all()
-    ):
-        raise account.error(
-            f"The dates give only the year, but the period is {length}. Pass {option('period', '1Y')}."
-        )
+    _check_resolution(np.unique(dates), length, account)
     begin = length.floor(dates.min()) if first is None else first
     finish = dates.max() if last is None else last
     if finish < begin:
@@ -255,6 +248,20 @@ def _edges(
         account.note(f"Left out the period from {edges[-2]}, which {option('end')} cuts short.")
         return edges[:-1]
     return edges
+
+
+def _check_resolution(days: Dates, length: Period, account: Account) -> None:
+    """Dates that all begin a year or a quarter name it, and would leave most shorter periods empty."""
+    months = days.astype("datetime64[M]")
+    if (months != days).any():
+        return
+    # One first of January, or three firsts of a quarter, may be the very days.
+    for unit, size, fewest in (("year", 12, 2), ("quarter", 3, 4)):
+        if len(days) >= fewest and not (months.astype(int) % size).any() and length.months < size:
+            raise account.error(
+                f"The dates give only the {unit}, but the period is {length}. "
+                f"Pass {option('period', f'1{unit[0].upper()}')}."
+            )
 
 
 def _report(lists: list[_Events], chosen: Mask, inside: Mask, outside: str, negated: bool) -> None:

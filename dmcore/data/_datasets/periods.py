@@ -40,6 +40,11 @@ class Period:
     def __str__(self) -> str:
         return f"{self.count} {self.unit}{'s' * (self.count > 1)}"
 
+    @property
+    def months(self) -> int:
+        """Its length in months, or 0 if it is counted in days or weeks."""
+        return self.count * _MONTHS.get(self.unit, 0)
+
     def floor(self, day: np.datetime64) -> np.datetime64:
         """The first day of the calendar unit that holds `day`. Weeks begin on Monday."""
         return _day(_calendar_unit(day, self.unit).asfreq("D", "start"))
@@ -51,7 +56,7 @@ class Period:
             return np.arange(first, last + step + DAY, step)
         import pandas as pd
 
-        size = self.count * _MONTHS[self.unit]
+        size = self.months
         months = pd.period_range(_calendar_unit(first, "month"), _calendar_unit(last, "month") + size)[::size]
         # A period that begins on the 31st begins on the last day of a shorter month.
         days_in = np.minimum(_calendar_unit(first, "day").day, months.days_in_month.to_numpy()) - 1

@@ -105,7 +105,8 @@ def _possible_types(dataset: Dataset, numbered: bool) -> list[Column]:
         c for c in named(dataset, _TYPE) if not is_named(c, VIEW) and whole(sampled(c.entries)[0]) is not None
     ]
     if numbered and (summaries := named(dataset, "summary ?id")):
-        return [column for column in texts if is_named(column, _TYPE)] or summaries
+        several = [column for column in summaries if len(set(column.entries)) > 1]
+        return [column for column in texts if is_named(column, _TYPE)] or several
     found = texts + coded
     # A column that was used to pick one of its values is the type only if nothing else can be.
     return [c for c in found if c not in dataset.picked or len(set(c.entries)) > 1] or found[:1]

@@ -46,8 +46,8 @@ def check_layout(dataset: Dataset, *, chosen: bool, numbered: bool) -> None:
         )
     elif named(dataset, EVENT) and (rates := named(dataset, r"(?:event |annual )?(?:rate|freq|frequency)")):
         sentence = (
-            f"With {rates[0].name}, this is an event loss table, whose rows are not equally likely. It needs "
-            "no fit: name it in a model as a risk's event loss table."
+            f"With {rates[0].name}, this is an event loss table, whose rows are not equally likely. Give it "
+            "to the `event_loss_table` marginal, which needs no fit."
         )
     else:
         return

@@ -29,7 +29,9 @@ def first_table(rows: list[Row], lines: list[int], names: Row, account: Account)
         header = rows[headers[-1]] if headers and names not in rows[start:end] else names if headers else None
         if _begins_anew([rows[top], rows[start - 1]], rows[end : end + 2], header, names, apart, start < end):
             way_out = (
-                f"Pass {dialect_option('header', lines[headers[-1]])} to read it" if headers else "Move it"
+                f"Pass {dialect_option('header', lines[headers[-1]])} to read it"
+                if headers
+                else "Save it as a file of its own"
             )
             account.doubt(
                 f"Another table starts in {account.at(lines[start])}, and all from there on was left out. "

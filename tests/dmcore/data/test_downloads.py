@@ -25,6 +25,8 @@ def warned(losses):
         table("Year,Fire", map(float, YEARS), FIRE),
         table("origin,Fire", [*YEARS[:4], *YEARS[:3], *YEARS[:2], 2011], FIRE),
         table("YYYYMM,Fire", MONTHS, FIRE),
+        table("Period,Fire", [f'"{month:,}"' for month in MONTHS], FIRE),
+        table("AY,Fire", [f"{year:E}" for year in YEARS], FIRE),
         table("Stichtag,Fire", [f"{month}28.0" for month in MONTHS], FIRE),
         table(
             "GRCODE,DevelopmentYear,SummaryId,Fire", [86] * 5 + [337] * 5, [*YEARS[:5]] * 2, [1, 2] * 5, FIRE

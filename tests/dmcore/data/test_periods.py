@@ -132,3 +132,10 @@ def test_a_long_table_of_totals_has_no_incidents(first):
     losses = read_events(data, period="1Y")
     assert (losses.names, losses.incidents) == (("Fire", "Motor"), None)
     assert np.array_equal(losses.values, amounts)
+
+
+def test_quarters_are_not_spread_over_months():
+    data = {"Quarter": ["2020Q1", "2020Q2", "2020Q3", "2020Q4"], "Loss": LOSSES[:4]}
+    with pytest.raises(InputError, match="period='1Q'"):
+        read_events(data)
+    assert read_events(data, period="1Q").values[:, 0].tolist() == LOSSES[:4]
