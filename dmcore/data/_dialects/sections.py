@@ -47,8 +47,13 @@ def _breaks(
     """Each gap between rows of data, as the range of the rows of words in it, which may be empty."""
     gaps = set((np.flatnonzero(np.diff(lines) > spacing) + 1).tolist())
     # Most rows show by one cell that they are data.
-    cells = (row[amount] if amount < len(row) and row != names else "" for row in rows)
-    wordy = [i for i, cell in enumerate(cells) if isinstance(cell, str) and not _DIGIT.search(cell)]
+    wordy = [
+        i
+        for i, row in enumerate(rows)
+        if amount >= len(row)
+        or row == names
+        or (isinstance(cell := row[amount], str) and not cell[-1:].isdecimal() and not _DIGIT.search(cell))
+    ]
     end = top
     for i in sorted(gaps.union(wordy)):
         if i <= end:

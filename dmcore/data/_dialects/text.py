@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from typing import cast
 
 from dmcore.base.errors import brief
 from dmcore.data._dialects.encoding import decoded
@@ -13,6 +14,7 @@ from dmcore.data._entries.numbers import is_number
 from dmcore.data.account import Account
 from dmcore.data.dialect import Dialect, dialect_option
 
+_QUOTE_OR_SPACE = '" \t\v\f\x1c\x1d\x1e\x1f'
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 130_000  # under the longest cell that the csv module takes
 # The delimiter of a table with one column: a control character, which `text_rows` lets no text contain.
@@ -87,15 +89,22 @@ def _split(text: str, delimiter: str, first: int, account: Account) -> RawRows:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
     # Counted before the cells exist, as each takes many times the memory of its delimiter.
     check_limit(text.count(delimiter), ENTRIES, "cells", account)
+    if text.isascii() and not any(mark in text for mark in _QUOTE_OR_SPACE if mark != delimiter):
+        # Nothing to unquote or trim, as in most files that a program writes.
+        bare = cast(list[Row], [line.split(delimiter) for line in text.split("\n")])
+        return RawRows(bare, list(range(first, first + len(bare))), account, delimiter)
+    return _split_quoted(text, delimiter, first, account)
+
+
+def _split_quoted(text: str, delimiter: str, first: int, account: Account) -> RawRows:
     source = io.StringIO(text, newline="\n")
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
-    padded = not text.isascii() or any(mark in text for mark in set('" \t\v\f\x1c\x1d\x1e\x1f') - {delimiter})
     rows: list[Row] = []
     lines: list[int] = []
     line_number, width, swallowed = first, 0, []
     try:
         for entries in reader:
-            rows.append(list(map(str.strip, entries)) if padded else entries)  # type: ignore[arg-type]
+            rows.append(list(map(str.strip, entries)))
             lines.append(line_number)
             if len(entries) > width or not len(rows) % 256:
                 width = max(width, len(entries))
