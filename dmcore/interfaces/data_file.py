@@ -73,7 +73,8 @@ class DataFile(Storable):
         if isinstance(source, cls):
             return source
         if isinstance(source, Mapping):
-            return cls(**{"path": None, **{str(key): value for key, value in source.items()}})
+            keys = {str(key): value for key, value in source.items()}
+            return cls(keys.pop("path", ""), **keys)
         if isinstance(source, str | os.PathLike):
             return cls(source)
         raise InputError(f"Expected the path of a file, but got {brief(source)}.")

@@ -91,7 +91,7 @@ def expanded(risks: Any) -> Any:
         return _rows_of(risks)
     if not isinstance(risks, list | tuple):
         return risks
-    found = []
+    found: list[Any] = []
     for position, item in enumerate(risks):
         try:
             found += _rows_of(item) if _is_table(item) else [item]
@@ -156,7 +156,8 @@ class _Rows:
         self._parameters: set[str] = set()
 
     def names(self) -> list[str]:
-        names, seen = self._table.text(self._name_column), {}
+        names = self._table.text(self._name_column)
+        seen: dict[str, int] = {}
         for i, name in enumerate(names):
             if not name:
                 raise self._table.error("The risk has no name. Give it one.", i, self._name_column)

@@ -1,23 +1,32 @@
 """An excess of loss treaty."""
 
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dmcore import Aggregation, Array, Layer
+from dmplugins.aggregations.treaty_terms import point_to_reinsured
 
 _Limit = Annotated[float, Field(gt=0)]
 
 
 class ExcessOfLoss(Aggregation):
-    """The sum of what each risk exceeds its retention by, up to its limit."""
+    """The sum of what each risk exceeds its retention by, up to its limit.
+
+    It acts on a risk's yearly total. The marginal `reinsured` has a layer on each claim, and reinstatements.
+    """
 
     retentions: float | tuple[float, ...] = Field(description="One for each risk, or one number for all.")
     limits: _Limit | tuple[_Limit | Literal["unlimited"], ...] | None = Field(
         None, description="The most that is paid for each risk, or one number for all; none by default."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_treaty(cls, fields: Any) -> Any:
+        return point_to_reinsured(cls.title(), fields)
 
     def check(self, dim: int) -> None:
         self.check_lengths(dim, "retentions", "limits")

@@ -1,10 +1,13 @@
 """A stop-loss treaty."""
 
+from typing import Any
+
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dmcore import Aggregation, Array
 from dmplugins.aggregations.total import Sum
+from dmplugins.aggregations.treaty_terms import point_to_reinsured
 
 
 class StopLoss(Aggregation):
@@ -12,6 +15,11 @@ class StopLoss(Aggregation):
 
     retention: float = Field(description="The part of the total that is kept.")
     limit: float | None = Field(None, gt=0, description="The most that is paid; none by default.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_treaty(cls, fields: Any) -> Any:
+        return point_to_reinsured(cls.title(), fields)
 
     def total(self, x: Array) -> Array:
         return np.clip(x.sum(axis=1) - self.retention, 0, self.limit)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,15 +41,43 @@ def _damping(points: int) -> tuple[Array, Complex]:
     return np.exp(-_TILT * np.arange(points) / points), -np.expm1(exponents)
 
 
+class Lattice(NamedTuple):
+    """The amounts 0, step, 2 step, ... A loss there has the transform E z^(loss / step), for a tilted z."""
+
+    step: float
+    points: int
+
+    @property
+    def difference(self) -> Complex:
+        """1 - z."""
+        return _damping(self.points)[1]
+
+    def complement(self, survival: Array) -> Complex:
+        """1 less the transform, from P(loss > j steps) along the last axis."""
+        return self.difference * np.fft.rfft(survival * _damping(self.points)[0])
+
+    def survival(self, complement: Complex) -> Array:
+        """The inverse of `complement`, on the first half of the lattice."""
+        tilt, half = _damping(self.points)[0], self.points // 2
+        return np.fft.irfft(complement / self.difference, self.points)[..., :half] / tilt[:half]
+
+    def shift(self, amount: float) -> Complex | float:
+        """The transform of a sure amount, shared between the two nearest points so as to keep its mean."""
+        whole, part = divmod(amount / self.step, 1)
+        if amount == 0 or whole >= self.points:
+            return float(amount == 0)
+        # Whole turns are taken off exactly, so that a far shift keeps the digits of its angle.
+        turns = int(whole) * np.arange(len(self.difference)) % self.points
+        return np.exp(-(_TILT * whole + 2j * np.pi * turns) / self.points) * (1 - part * self.difference)
+
+
 def sum_survival(claim_survival: Array, at_least_one: Thinning) -> Array:
     """P(S > j) on the first half of a lattice, from P(claim > j) on all of it.
 
     Survival functions are transformed, not masses, which keeps the far tail accurate relative to its size.
     """
-    points = len(claim_survival)
-    tilt, difference = _damping(points)
-    transform = at_least_one(difference * np.fft.rfft(claim_survival * tilt)) / difference
-    return (np.fft.irfft(transform, points) / tilt)[: points // 2]
+    lattice = Lattice(1.0, len(claim_survival))
+    return lattice.survival(at_least_one(lattice.complement(claim_survival)))
 
 
 def whole_curve(severity: Marginal, at_least_one: Thinning, span: float) -> Curve | None:

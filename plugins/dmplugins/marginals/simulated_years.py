@@ -44,7 +44,7 @@ def _yearly(table: "Table", losses: Array, year: Column | None, years: int) -> A
     # Years count from 1, unless they do not fit so: then from the first, as from 0 or in a calendar.
     first = 1 if numbers.min() >= 1 and numbers.max() <= years else numbers.min()
     refuse_rows(table, numbers - first >= years, year, numbers, f"`years` says that there are {years:,}")
-    return np.bincount((numbers - first).astype(np.intp), losses, minlength=years)
+    return np.bincount((numbers - first).astype(np.intp), losses, minlength=years).astype(float)
 
 
 def _doubts(table: "Table", year: Column | None) -> list[str]:

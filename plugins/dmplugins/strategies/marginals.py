@@ -6,11 +6,15 @@ from typing import Any
 from hypothesis import strategies as st
 
 from dmcore import Component, Marginal
+from dmplugins.marginals.compound import Compound
 from dmplugins.marginals.empirical import Empirical
+from dmplugins.marginals.event_loss_table import EventLossTable
 from dmplugins.marginals.gamma import Gamma
 from dmplugins.marginals.lognormal import Lognormal
 from dmplugins.marginals.mixture import Mixture
+from dmplugins.marginals.poisson import Poisson
 from dmplugins.marginals.quantiles import Quantiles
+from dmplugins.marginals.reinsured import Reinsured
 from dmplugins.strategies.families import RECIPES as LISTED
 from dmplugins.strategies.families import Draw, Table
 
@@ -50,10 +54,28 @@ def _mixture(draw: Draw, dim: int) -> Table:
     return {"of": [draw(Marginal) for _ in weights], "weights": weights}
 
 
+def _event_loss_table(draw: Draw, dim: int) -> Table:
+    losses = draw(st.lists(st.integers(1, 40), min_size=1, max_size=5))
+    rates = [draw(st.sampled_from([0.1, 1, 0.002, 3])) for _ in losses]
+    return _only(EventLossTable, losses=losses, rates=rates)
+
+
+def _reinsured(draw: Draw, dim: int) -> Table:
+    terms: Table = {"retention": _SPREADS, "limit": _SPREADS, "deductible": st.sampled_from([0, 0.7])}
+    terms |= {"share": st.sampled_from([1, 0.4]), "view": st.sampled_from(["net", "ceded"])}
+    if draw(st.sampled_from(["year", "year", "claim"])) == "year":
+        return _only(Reinsured, of=Marginal, per="year", premium=st.none() | _SPREADS, **terms)
+    claims = Compound(frequency=Poisson(mean=draw(_SPREADS)), severity=Gamma(shape=draw(_SPREADS), scale=1))
+    paid = draw(st.sampled_from([{}, {"loading": 0.2, "reinstatement_rates": 1}]))
+    return _only(Reinsured, of=claims, reinstatements=st.none() | st.integers(0, 2), **terms, **paid)
+
+
 RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Empirical: lambda draw, dim: _only(Empirical, **LISTED[Empirical](draw, dim)),
+    EventLossTable: _event_loss_table,
     Gamma: _gamma,
     Lognormal: _lognormal,
     Mixture: _mixture,
     Quantiles: _quantiles,
+    Reinsured: _reinsured,
 }
