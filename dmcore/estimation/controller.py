@@ -23,6 +23,7 @@ from dmcore.simulation.layout import Layout
 from dmcore.simulation.options import DEFAULT_RTOL, Progress
 from dmcore.simulation.pilot import pilot
 from dmcore.simulation.plan import Advance, Plan
+from dmcore.simulation.proposal import PROPOSAL_COST
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
 
@@ -41,7 +42,6 @@ class Controller:
     def __init__(self, context: Context, sample: Sample, stage: str, aim: Aim) -> None:
         self.context, self.sample, self._stage, self._aim = context, sample, stage, aim
         self.history: list[tuple[int, float, float]] = []
-        self._growth = Growth(sample.plan, context.options.max_samples)
         self._latest: Evaluation | None = None
         source = sample.plan.source
         self._may_adapt = not source.proposals and can_adapt(source, sample.layout)
@@ -83,7 +83,7 @@ class Controller:
         context.source.prepare(layout.cells)
         plan = Plan.empty(context.source, layout)
         growth, threads = Growth(plan, options.max_samples), Threads(options.threads)
-        tail_is_far = growth.work(growth.first(1, np.inf)) > policy.ADAPTED_COST * _slow_work(plan)
+        tail_is_far = growth.work(growth.first(1, np.inf)) > PROPOSAL_COST * _slow_work(plan)
         if tail_is_far and not options.samples and can_adapt(context.source, layout):
             empty, gain = adapted(context.source, layout, _bins(context), 1, threads), 1.0
         else:
@@ -143,6 +143,10 @@ class Controller:
         latest = self._latest
         error = latest.stderr / latest.size if latest and latest.size else None
         self.context.report(Progress(self._stage, done, planned, error))
+
+    @property
+    def _growth(self) -> Growth:
+        return Growth(self.sample.plan, self.context.options.max_samples)
 
     def _may_creep(self) -> bool:
         """Whether nothing accounts for the far tail, so that more rows may only creep towards it."""
@@ -206,7 +210,7 @@ class Controller:
         if self._may_adapt and self._rival is None and not stopping and self._is_slow(latest):
             self._rival = self._adapted(latest.sign)
             rival = self._solved(self._rival, optimise, latest.sign)
-            if policy.ADAPTED_COST * self._work_needed(rival) < self._work_needed(latest):
+            if self._work_needed(rival) < self._work_needed(latest):
                 self._may_adapt = False
                 return self._rival
         return self._regridded(latest)
@@ -300,11 +304,13 @@ def _at_jump(evaluation: Evaluation) -> bool:
 
 
 def _misses_rare_values(evaluation: Evaluation) -> bool:
-    """Whether values that few rows meet, or none, weigh more than the replicates' scatter allows for."""
+    """Whether values that few rows meet, or none, may weigh more than the replicates' scatter shows."""
     rare, error = evaluation.rare, evaluation.stderr
     level, least = FEW_ROWS / rare.rows, policy.RARE_EFFECT * error
+    if evaluation.sample.model.measure.is_quantile:
+        return not is_settled(evaluation) and rare.single_risks(level) > least
     surprised = any(rare.surprises(level, least, stressed=stressed) for stressed in (False, True))
-    return surprised or rare.one_row_at_a_jump > error
+    return surprised or rare.one_row_at_a_jump > error or evaluation.replicates_agree
 
 
 def _context_rtol(context: Context) -> float:

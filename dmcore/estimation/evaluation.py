@@ -131,6 +131,11 @@ class Evaluation:
         return abs(self.value - self.sample.model.origin)
 
     @property
+    def replicates_agree(self) -> bool:
+        """Whether they differ by rounding alone, which does not prove that they have missed nothing."""
+        return self.sampling <= 1e-11 * abs(self.value)
+
+    @property
     def near_zero(self) -> bool:
         """Whether the value cannot be told from 0."""
         return self.size < _NEAR_ZERO * self.stderr
@@ -210,7 +215,9 @@ class Evaluation:
             return np.zeros(len(cells))
         masses = self.cells.probabilities[region + 1] * self.sample.tail_row_masses[cells]
         unused = self.cells.shares(self.solution.weights)[cells] == 0
-        return self.quantile.slope * UNCERTAIN_ROWS * masses * unused
+        return np.array(
+            [self.quantile.rise(UNCERTAIN_ROWS * mass) if mass else 0 for mass in masses * unused]
+        )
 
 
 def _table_error(sample: Sample) -> float:

@@ -16,7 +16,7 @@ class Growth:
     def __init__(self, plan: Plan, max_samples: int | None) -> None:
         model, layout = plan.source.model, plan.layout
         self._layout, self._level = layout, model.measure.focus
-        self._costs: Array = layout.costs(model.dim) * REPLICATES
+        self._costs: Array = plan.costs
         self._most = (max_samples or limits.SAMPLES) // REPLICATES
         self._sampled = ~plan.listed
         self._live = ~np.isin(layout.regions, list(layout.inert)) & self._sampled

@@ -130,6 +130,8 @@ def _with_rare_events(found: Inference, ceiling: float) -> Inference:
     most = max(ceiling - found.value, 0)
     alone = rare.single_risks(REACH) if source.proposals else rare.surprises(1 / rare.rows, found.stderr / 2)
     found = _widened(found, 0 if alone < found.stderr else 2 * alone, min(2 * alone, most), _RARE)
+    if not source.proposals and (row := rare.one_row_at_a_jump) > 10 * found.stderr:
+        found = _widened(found, 3 * row, min(3 * row, most), _RARE)  # n rows miss up to 3 / n
     if any(rare.unreached):
         way_out = "" if source.proposals else f" For a remote layer, set a large {option('samples')}."
         return _widened(found, rare.unreached[0], min(rare.unreached[1], most), _UNREACHED + way_out)

@@ -23,7 +23,7 @@ ALLOCATION_BUDGET = BUDGET / 200
 JUMP_BUDGET = BUDGET / 1000
 """Where the loss jumps at VaR, as on a block's edge, no sample may ever tell on which side the level lies."""
 
-CONTEXT_BUDGET, CONTEXT_SHARE = BUDGET / 2000, 0.5
+CONTEXT_BUDGET, CONTEXT_SHARE = BUDGET / 2000, 0.15
 """A benchmark or the best case gets this share of the worst case's work, or an amount too small to notice."""
 
 # The first sample
@@ -47,9 +47,6 @@ BINS, FINE_BINS, FINE_TOLERANCE = 1024, 4096, 1e-4
 
 SLOW_WORK, FIT_COST = BUDGET / 2000, 6
 """A proposal is fitted if plain rows would take more than this work, and so many times the rows of a fit."""
-
-ADAPTED_COST = 2
-"""The time of a row from a proposal, over that of a plain one."""
 
 ADAPTED_ROWS, ROWS_A_COMPONENT = 1024, 4
 """The first sample from a proposal, in which even a small component should have some rows."""

@@ -84,6 +84,10 @@ class Quantile:
         bin_width = float(self.sample.tally.grid.widths(np.array(self.value)))
         return gap > max(_JUMP_SHARE * (above - below), _JUMP_BINS * bin_width)
 
+    def rise(self, mass: float) -> float:
+        """By how much it moves if this probability crosses it, on the average of the two ways."""
+        return (self._at(self._level + mass) - self._at(self._level - mass)) / 2
+
     @property
     def _level(self) -> float:
         return self.sample.model.measure.focus

@@ -25,7 +25,7 @@ _ROWS_TO_REACH = 1e10  # a plain sample this large finds any event that a propos
 _BAND = np.exp(2)  # the ratio between the levels of two bands of a tail: four steps of the known levels
 _SLOWEST_FADING = 0.37  # from band to band; a tail that fades more slowly has no variance
 _LEEWAY = 1.5  # since few tails fade at one rate
-_TAIL_SHARE = 0.1
+_TAIL_SHARE = 0.1  # of the measure's tail: a mass up to which its effect is about linear
 _JUMP = 8  # a step between two of a risk's known values is a jump if it is this many times a neighbour
 _SAME = 1e-9  # in units of the grid: the distance up to which two losses differ by rounding alone
 
@@ -59,8 +59,6 @@ class RareEvents:
 
     def single_risks(self, level: float, *, stressed: bool = False) -> float:
         """What each risk's values add beyond a level, on both sides. The others are typical or stressed."""
-        if self._measure.is_quantile:
-            return 0.0
         extremes = self.sample.plan.source.extremes
         beyond = np.flatnonzero(-np.log(level) < LOGITS)
         # A stratum counts with its outer end, so that no atom is passed over.
@@ -86,7 +84,7 @@ class RareEvents:
         where, risks = jumps.argmax(axis=0) + 1, np.arange(values.shape[1])
         sides = np.array([values[where, risks], values[where + jumps.any(axis=0), risks]])
         effects = []
-        for others in (extremes.at(0), extremes.stressed):
+        for others in (extremes.at(0), extremes.stressed, extremes.corner(np.log(self.rows))):
             losses, controls = self._losses(extremes.alone(others, sides))
             risk = np.s_[[int(np.abs(losses[1] - losses[0]).argmax())]]
             change = controls[1:, risk] - controls[0, risk]
@@ -109,10 +107,7 @@ class RareEvents:
         if measure.is_quantile or found or beyond > (1 - measure.focus) / 2 or self._control_is_exact(var):
             return 0.0, 0.0
         extremes, far = sample.plan.source.extremes, np.log(1e3 * rows)
-        corner = extremes.at(far).copy()
-        gains = extremes.widest[extremes.bad_sides < 0]
-        corner[gains] = extremes.at(-far)[gains]
-        top = np.maximum(self._losses(corner[None])[0], var)
+        top = np.maximum(self._losses(extremes.corner(far)[None])[0], var)
         chance = np.array([min(3 / rows, 1 - measure.focus)])
         correction = measure.tail_slope * float(sample.cells.shares(self.weights) @ sample.cells.corrections)
         return max(correction, 0.0), max(self._with(top, chance) - self._with(np.array([var]), chance), 0.0)
@@ -157,6 +152,8 @@ class RareEvents:
     def _effect(self, before: Array, after: Array, controls: Array, masses: Array) -> float:
         """Of moving masses from losses (risks) to others (levels, risks). Rises and falls never cancel."""
         before, masses = np.broadcast_to(before, after.shape), np.broadcast_to(masses, after.shape)
+        if self._measure.is_quantile:
+            return self._effect_on_quantile(before, after, masses)
         effect = 0.0
         for moved in (after > before, (after < before) | ((after == before) & (controls != 0))):
             if moved.any():
@@ -166,6 +163,13 @@ class RareEvents:
                 change = self._with(after[moved], own) - self._with(before[moved], own)
                 effect += abs(change - self._measure.tail_slope * float(own @ controls[moved])) / part
         return effect
+
+    def _effect_on_quantile(self, before: Array, after: Array, masses: Array) -> float:
+        """The mass that crosses VaR times the mean slope there, which bins are too coarse to show locally."""
+        level, (losses, probabilities) = self._measure.focus, self._mixture
+        window = _TAIL_SHARE * min(level, 1 - level)
+        low, var, high = (weighted_quantile(losses, probabilities, level + k * window) for k in (-1, 0, 1))
+        return float(masses[(before > var) != (after > var)].sum()) * (high - low) / (2 * window)
 
     def _with(self, losses: Array, masses: Array) -> float:
         """The measure of the sample with these further losses."""

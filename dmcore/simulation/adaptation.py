@@ -26,7 +26,7 @@ from dmcore.simulation.source import PILOT, Block, Draws, Source
 ROUNDS = 3
 """The first finds what matters, and the others close in on it. More gained nothing in trials."""
 
-_FEWEST_ROWS, _MOST_ROWS, _ROWS_A_RISK = 4096, 16384, 512  # in one round, for one copula
+_FEWEST_ROWS, _MOST_ROWS, _ROWS_A_RISK = 4096, 8192, 512  # in one round, for one copula
 _MOST_VALUES = 2**25  # a round keeps every risk of every row, so this bounds its memory
 _MOST_INPUTS = 1024  # the directions take memory and time quadratic in this
 _SATURATED = 8.0  # the normal score at which a uniform rounds to 1
@@ -81,7 +81,8 @@ def adapted(source: Source, layout: Layout, bins: int, sign: int, executor: Exec
         for copula, drawn in rounds.items():
             if (total := errors[copula].sum()) > 0:
                 rows = drawn.scores, drawn.ratios, errors[copula] / total
-                kept.setdefault(copula, useful_scouts(fitted[copula], *rows))
+                if copula not in kept:
+                    kept[copula] = useful_scouts(fitted[copula], *rows, bounded=model.measure.is_quantile)
                 fitted[copula] = refitted(proposals[copula], *rows, spare=float(kept[copula].shares.sum()))
                 proposals[copula] = fitted[copula].joined(kept[copula])
     beyond = max(float(errors[copula] @ drawn.saturated) for copula, drawn in rounds.items())

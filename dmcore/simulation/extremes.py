@@ -72,9 +72,13 @@ class Extremes:
     @cached_property
     def stressed(self) -> Array:
         """The scenario in which each risk is halfway into the measure's tail, on its bad side."""
-        scenario = self.at(self._tail_logit).copy()
+        return self.corner(self._tail_logit)
+
+    def corner(self, z: float) -> Array:
+        """The scenario in which each risk is at this logit on its bad side."""
+        scenario = self.at(z).copy()
         gains = self.widest[self.bad_sides < 0]
-        scenario[gains] = self.at(-self._tail_logit)[gains]
+        scenario[gains] = self.at(-z)[gains]
         return scenario
 
     def alone(self, others: Array, values: Array) -> Array:

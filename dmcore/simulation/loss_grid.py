@@ -9,6 +9,7 @@ from dmcore.base.arrays import Array
 from dmcore.numerics import weighted_quantile
 
 _SAME = 1e-9  # the relative distance up to which two losses differ by rounding alone
+_CENTRE_BIN = 1e-6  # its reach on each side, in ordinary bins: enough for rounding
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,13 @@ class LossGrid:
     def tally(self, losses: Array, ratios: Array | None, replicates: int) -> Array:
         """Mass, sum and sum of squares of (loss - center) / scale in each bin: (3, replicates, bins)."""
         z = (losses - self.center) / self.scale
-        y = np.arcsinh(z)
-        y /= np.abs(y) + 2
-        y += 1
-        y *= self.bins / 2
-        index = y.astype(np.intp)
+        y = np.arcsinh(np.abs(z))
+        y /= y + 2
+        # The centre has a bin to itself, as it may be an atom beside a continuous part.
+        y *= self.bins / 2 - 1
+        y -= _CENTRE_BIN
+        index = np.copysign(np.ceil(y, out=y), z, out=y).astype(np.intp)
+        index += self.bins // 2
         if replicates > 1:
             index.reshape(replicates, -1)[...] += np.arange(replicates)[:, None] * self.bins
         first = z if ratios is None else z * ratios

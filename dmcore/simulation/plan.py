@@ -13,6 +13,7 @@ import numpy as np
 from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.layout import Layout
+from dmcore.simulation.proposal import PROPOSAL_COST
 from dmcore.simulation.source import REPLICATES, Draws, Source
 from dmcore.simulation.tasks import Task, tasks
 
@@ -47,9 +48,18 @@ class Plan:
         return np.array([self.source.listed(cell) is not None for cell in self.layout.cells])
 
     @property
+    def costs(self) -> Array:
+        """The work of one more row in each replicate of each cell."""
+        return (
+            self.layout.costs(self.source.model.dim)
+            * REPLICATES
+            * (PROPOSAL_COST if self.source.proposals else 1)
+        )
+
+    @property
     def work(self) -> float:
         """The cost of drawing them, in draws of one risk from a Gaussian copula."""
-        return float(self.layout.costs(self.source.model.dim) * REPLICATES @ self.sizes)
+        return float(self.costs @ self.sizes)
 
     def resized(self, sizes: Indices) -> Self:
         """The plan with other sizes. The rows that both have are the same."""

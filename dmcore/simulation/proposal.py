@@ -18,7 +18,8 @@ from dmcore.numerics import logit, open_unit
 REACH = 1e-13
 """The rarest level of a risk that is drawn. Nearer to 1, floats keep too few digits of the distance."""
 
-_FARTHEST = 11.0  # score; beyond it a row's weight is below 1e-25, and exp(z^2 / 2) must not overflow
+_FARTHEST, _LARGEST_EXPONENT = 11.0, 70.0  # beyond them a row's weight is below 1e-25
+_MANY_COMPONENTS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,23 +67,26 @@ class Proposal:
 
     def densities(self, z: Array) -> Array:
         """Each component's share times its density, over the normal density: (components, rows)."""
-        along = self.directions @ z
-        decay = np.abs(along - self.centers[:, None])
-        decay *= -1 / self.widths[:, None]
+        # Single precision is three times as fast, and errs by a millionth of a ratio, either way.
+        kind = np.float32 if len(self.shares) > _MANY_COMPONENTS else np.float64
+        along = self.directions.astype(kind) @ z.astype(kind, copy=False)
+        decay = along - self.centers[:, None].astype(kind)
+        np.abs(decay, out=decay)
+        decay *= (-1 / self.widths[:, None]).astype(kind)
         along *= along
         along *= 0.5
         along += decay
-        np.exp(along, out=along)
+        np.exp(np.minimum(along, _LARGEST_EXPONENT, out=along), out=along)
         np.exp(decay, out=decay)
         decay += 1
         decay *= decay
         along /= decay
-        along *= (np.sqrt(2 * np.pi) * self.shares / self.widths)[:, None]
+        along *= (np.sqrt(2 * np.pi) * self.shares / self.widths)[:, None].astype(kind)
         return along
 
     def ratios(self, z: Array) -> Array:
         """The likelihood ratio of each row."""
-        step = max(2**16 // max(len(self.shares), 1), 64)  # rows whose densities fit in the processor's cache
+        step = max(2**17 // max(len(self.shares), 1), 64)  # rows whose densities fit in the processor's cache
         sums = [
             self.densities(z[:, start : start + step]).sum(axis=0) for start in range(0, z.shape[1], step)
         ]

@@ -47,12 +47,17 @@ def scouts(loadings: Array, bad_sides: Array, both_sides: bool) -> Proposal:
     )
 
 
-def useful_scouts(proposal: Proposal, z: Array, ratios: Array, errors: Array) -> Proposal:
-    """The scouts that found rare rows of any weight. `errors` is each row's share of the error."""
-    found = proposal.densities(z) @ (errors * ratios * (ratios < _RARE_RATIO))
-    useful = proposal.only(found > _NEGLIGIBLE)
+def useful_scouts(proposal: Proposal, z: Array, ratios: Array, errors: Array, *, bounded: bool) -> Proposal:
+    """The scouts that found rare rows of any weight. `errors` is each row's share of the error.
+
+    A `bounded` influence, as a quantile's, gives a rare row no more weight than any other in the tail.
+    """
+    found = proposal.densities(z) @ (errors * ratios * (ratios < _RARE_RATIO)).astype(np.float32)
+    # The refitted components take over from those that found much; the others stay only as scouts.
+    kept = (found > _NEGLIGIBLE) & ~(bounded & (found > _minor(len(found))))
+    useful = proposal.only(kept)
     # Equal shares would starve the main ones, and proportional ones the rarest.
-    shares = found[found > _NEGLIGIBLE] ** 0.25
+    shares = found[kept].astype(float) ** 0.25
     return replace(useful, shares=SCOUT_SHARE * shares / shares.sum())
 
 
@@ -60,7 +65,7 @@ def refitted(proposal: Proposal, z: Array, ratios: Array, errors: Array, spare: 
     """Each component moved to the rows that it is responsible for. `spare` is the share left for others."""
     weights = proposal.densities(z) * (errors * ratios)
     totals = weights.sum(axis=1)
-    kept = totals > min(_MINOR, 0.1 / len(totals))
+    kept = totals > _minor(len(totals))
     old, weights, totals = proposal.only(kept), weights[kept] / totals[kept, None], totals[kept]
     effective_rows = 1 / (weights**2).sum(axis=1)
     directions = _turned(old.directions, weights @ z.T, effective_rows)
@@ -71,6 +76,10 @@ def refitted(proposal: Proposal, z: Array, ratios: Array, errors: Array, spare: 
     widths = np.sqrt(variances / _LOGISTIC_SD**2 + old.widths**2 / effective_rows)
     shares = totals * min(1 - spare, (1 - spare - PLAIN_SHARE) / max(totals.sum(), _MINOR))
     return _merged(Proposal(directions, centers, np.maximum(widths, _NARROWEST), shares))
+
+
+def _minor(components: int) -> float:
+    return min(_MINOR, 0.1 / max(components, 1))
 
 
 def _turned(directions: Array, means: Array, effective_rows: Array) -> Array:

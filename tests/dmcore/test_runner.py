@@ -137,14 +137,13 @@ def lognormal_layer(retention, limit):
 
 
 @pytest.mark.parametrize(("retention", "limit"), [(200, None), (200, 50), (80, None)])
-def test_a_layer_that_few_draws_reach_is_not_called_exact(retention, limit):
+def test_a_layer_that_few_plain_draws_reach_is_found(retention, limit):
     aggregation = {"type": "stop_loss", "retention": retention, "limit": limit}
     model = Model(
         risks=["lognormal(0, 1)"] * 2, center="independence", aggregation=aggregation, measure="avar(0.99)"
     )
     result = dmcore.run(model, max_samples=2**21, benchmarks=False)
-    assert result.interval[0] <= lognormal_layer(retention, limit or 5000) <= result.interval[1]
-    assert not result.converged and result.notes
+    assert result.converged and close_to(result, lognormal_layer(retention, limit or 5000))
 
 
 def test_a_remote_layer_on_each_risk_is_exact():
@@ -160,7 +159,7 @@ def test_a_rare_loss_without_a_control_variate_is_not_overlooked():
     result = dmcore.run(
         Model(risks=risks, center="independence", aggregation="sum([1, -1])", measure="avar(0.99)")
     )
-    assert result.interval[0] <= 100 + normal_avar(1, 0, 0.99) <= result.interval[1] and not result.converged
+    assert result.converged and close_to(result, 100 + normal_avar(1, 0, 0.99))
 
 
 def test_a_plugin_whose_margins_are_not_uniform_is_named():

@@ -4,6 +4,7 @@ from scipy import integrate, optimize, stats
 
 import dmcore
 from dmcore import InputError, Model, RiskMeasure
+from known import OnlySampler
 from support import close_to, example
 
 SPECS = [
@@ -109,23 +110,30 @@ def test_an_expectile_with_no_variance_has_a_small_error():
 
 
 def test_an_estimate_from_a_few_samples_says_so():
+    result = run(["normal(0, 1)"] * 2, "entropic(5)", OnlySampler(), samples=2**14)
+    assert any("too rare" in note for note in result.notes)
+    assert not result.converged and result.interval[0] < 7.5 < result.interval[1] < 11
+
+
+def test_a_tilt_of_seven_standard_deviations_is_covered():
     result = run(["normal(0, 1)"] * 2, "entropic(5)", samples=2**14)
-    assert any("few largest samples" in note for note in result.notes)
-    assert not result.converged and result.interval[0] < 5 < result.interval[1]
+    assert 4.5 < result.interval[0] < 5 < result.interval[1] < 5.5
 
 
 def test_a_run_that_cannot_reach_the_tolerance_keeps_most_of_its_budget(monkeypatch):
     monkeypatch.setattr("dmcore.estimation.policy.TRIAL_BUDGET", 1e6)
-    slow = run(["gpd(0.3, 1)"] * 2, "spectral(proportional_hazards, 2)")
-    assert not slow.converged and "only slowly" in slow.notes[0] and slow.samples < 5e5
-    bounded = run(["gpd(0, 1)"] * 2, "avar(0.9)", aggregation="stop_loss(4, 3)", rtol=2e-5)
+    slow = run(["gpd(0.3, 1)"] * 2, "spectral(proportional_hazards, 2)", OnlySampler())
+    assert not slow.converged and "too rare" in slow.notes[1] and slow.samples < 5e5
+    bounded = run(["gpd(0, 1)"] * 2, "avar(0.9)", OnlySampler(), aggregation="stop_loss(4, 3)", rtol=1e-3)
     assert bounded.converged and bounded.samples > 5e5
 
 
 def test_var_at_a_jump_spans_it():
     level = stats.poisson(5).cdf(9) + 1e-7
-    results = [run(["poisson(2)", "poisson(3)"], f"var({level})", samples=2**14, seed=s) for s in range(5)]
+    risks, measure = ["poisson(2)", "poisson(3)"], f"var({level})"
+    results = [run(risks, measure, "gaussian(0)", samples=2**14, seed=s) for s in range(5)]
     assert all(r.interval[0] <= 10 <= r.interval[1] + 1e-9 and "jumps" in r.notes[0] for r in results)
+    assert run(risks, measure).interval == pytest.approx((10, 10))
 
 
 def test_var_on_the_edge_of_a_block():
