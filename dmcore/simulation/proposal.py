@@ -18,6 +18,9 @@ from dmcore.numerics import logit, open_unit
 REACH = 1e-13
 """The rarest level of a risk that is drawn. Nearer to 1, floats keep too few digits of the distance."""
 
+PROPOSAL_COST = 2
+"""The time of a row from a proposal, over that of a plain one."""
+
 _FARTHEST, _LARGEST_EXPONENT = 11.0, 70.0  # beyond them a row's weight is below 1e-25
 _MANY_COMPONENTS = 24
 
