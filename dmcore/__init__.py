@@ -20,14 +20,17 @@ from dmcore.interfaces import (
     Solver,
 )
 from dmcore.interfaces.aggregation import Layer
+from dmcore.interfaces.archimedean import Archimedean
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.core_copulas import Comonotone, DistortedMix, Independence
 from dmcore.interfaces.core_measures import Centered, Mean
 from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
+from dmcore.interfaces.extreme_value import ExtremeValue
 from dmcore.interfaces.marginal import TailFit
 from dmcore.interfaces.measure import CertaintyEquivalent, Level, ShortfallRisk
+from dmcore.interfaces.ranks import Ranks, Ties
 from dmcore.interfaces.recording import Recording
 from dmcore.interfaces.reflected import Reflected
 from dmcore.interfaces.solver import Solution
@@ -42,6 +45,7 @@ from dmcore.workflows.sweep import Sweep, sweep
 
 if TYPE_CHECKING:
     from dmcore.calibration import Calibration, fit
+    from dmcore.calibration.assessment import Assessment, assess
     from dmcore.calibration.validation import Validation, validate
 else:
     _ON_FIRST_USE = {
@@ -65,7 +69,9 @@ else:
 __all__ = [
     "PLUGIN_API",
     "Aggregation",
+    "Archimedean",
     "Array",
+    "Assessment",
     "Calibration",
     "Cells",
     "Centered",
@@ -79,6 +85,7 @@ __all__ = [
     "DistortedMix",
     "Distortion",
     "DmriskError",
+    "ExtremeValue",
     "FitWarning",
     "GradientEstimator",
     "ImportanceSampler",
@@ -91,6 +98,7 @@ __all__ = [
     "Model",
     "PluginError",
     "Problem",
+    "Ranks",
     "Record",
     "Recording",
     "Reflected",
@@ -103,8 +111,10 @@ __all__ = [
     "StrengthPath",
     "Sweep",
     "TailFit",
+    "Ties",
     "Total",
     "Validation",
+    "assess",
     "fit",
     "hookimpl",
     "read_text",

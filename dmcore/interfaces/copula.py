@@ -1,6 +1,6 @@
 """The dependence between risks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,6 +10,7 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.base.record import Record
 from dmcore.interfaces.association import Association, fixed_sample
+from dmcore.interfaces.best_member import best_member
 from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.judgement import Judgement, stated_in
@@ -207,7 +208,8 @@ class Copula(Component):
         """The member of this family that fits the pseudo-observations in the rows of `u`. Optional.
 
         The columns lie in (0, 1) but need not be uniform. Begin with `fit_input`, and report a repair or
-        a parameter at its bound with a `FitWarning`.
+        a parameter at its bound with a `FitWarning`. Tied values arrive as equal mean ranks. A `fit` that
+        also names the keywords `ties` and `widths` is given them, for `Ranks.of`.
 
         Args:
             u: Points of the unit cube, with a row for each point and a column for each risk.
@@ -215,6 +217,19 @@ class Copula(Component):
             **options: The further keywords of the SPEC.
         """
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
+
+    @classmethod
+    def best_member(cls, loss: Callable[["Copula"], float], dim: int, /, **fixed: Any) -> Self:
+        """The member with the least loss, over the numeric parameters and within their declared bounds.
+
+        A parameter that stops at a bound gets a `FitWarning`.
+
+        Args:
+            loss: What to minimise, such as `Ranks.likelihood_loss()` or `Ranks.distance_loss()`.
+            dim: The number of risks.
+            **fixed: Parameters to hold fixed.
+        """
+        return best_member(cls, loss, dim, fixed)
 
     @classmethod
     def fit_input(cls, u: Any, method: str | None, unused: dict[str, Any]) -> tuple[Array, str]:
@@ -227,8 +242,8 @@ class Copula(Component):
         """
         if unused:
             raise InputError(f"is not an option for fitting {cls.title()}. Remove it.", next(iter(unused)))
-        chosen = cls.fit_methods[0] if method is None else str(method).strip().lower()
-        if chosen not in cls.fit_methods:
+        chosen = next(iter(cls.fit_methods), "") if method is None else str(method).strip().lower()
+        if method is not None and chosen not in cls.fit_methods:
             way_out = suggest(chosen, cls.fit_methods)
             raise InputError(f"is {brief(method)}, but {cls.title()} has no such method. {way_out}", "method")
         return _pseudo_observations(u), chosen

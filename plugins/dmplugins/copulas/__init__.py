@@ -9,6 +9,7 @@ from dmplugins.copulas.frank import Frank
 from dmplugins.copulas.gaussian import Gaussian
 from dmplugins.copulas.grouped_student import GroupedStudent
 from dmplugins.copulas.gumbel import Gumbel
+from dmplugins.copulas.husler_reiss import HuslerReiss
 from dmplugins.copulas.joe import Joe
 from dmplugins.copulas.mixture import Mixture
 from dmplugins.copulas.student import Student
@@ -31,6 +32,7 @@ def dmcore_components() -> list[type[Component]]:
         Gaussian,
         GroupedStudent,
         Gumbel,
+        HuslerReiss,
         Joe,
         Mixture,
         Student,

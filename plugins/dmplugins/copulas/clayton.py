@@ -1,16 +1,18 @@
 """The Clayton copula."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
 from dmcore import Array, StrengthPath
-from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_expm1
+from dmplugins.copulas.frailty import MAX_THETA, Frailty, log_expm1
 from dmplugins.copulas.paths import FrailtyPath, typical_tau
 from dmplugins.copulas.survival import Survival
 from dmplugins.copulas.tables import log_gamma_quantile, off_the_faces, softplus
 
 
-class Clayton(Archimedean):
+class Clayton(Frailty):
     """Archimedean, with a dependent lower tail.
 
     Its generator is psi(s) = (1 + s)^(-1 / theta), and Kendall's tau is theta / (theta + 2).
@@ -18,8 +20,11 @@ class Clayton(Archimedean):
 
     theta: float = Field(ge=-1, le=MAX_THETA, description="0 is independence; negative only for two risks.")
 
-    def offers(self, method: str) -> bool:
-        return super().offers(method) and (method != "logpdf" or self.theta > -1)
+    def has_density(self, dim: int) -> bool:
+        return self.theta > -1
+
+    def generator(self, s: Any) -> Any:
+        return np.maximum(1 + np.sign(self._theta) * s, 0) ** (-1 / self._theta)
 
     def psi(self, log_s: Array) -> Array:
         return np.exp(-softplus(log_s) / self._theta)

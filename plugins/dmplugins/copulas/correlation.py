@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.special import ndtri
 
-from dmcore import Array, InputError
+from dmcore import Array, InputError, Ranks
 from dmcore.numerics import kendall_matrix
+from dmplugins.copulas.censored_scores import censored_correlations
 from dmplugins.copulas.fitting import warn
 
 ROUNDING = 1e-9
 REPAIR_RISKS = 1_000
+CENSORED = "pairs with censored ties"
 
 
 def checked_entries(rows: tuple[tuple[float, ...], ...]) -> Array:
@@ -72,7 +74,7 @@ def nearest(matrix: Array, floor: float = 0.0) -> Array:
     if len(matrix) > REPAIR_RISKS:
         raise InputError(
             f"The correlation matrix of {len(matrix):,} risks needs a repair, but the limit for that is "
-            f"{REPAIR_RISKS:,}. Give a valid matrix, or estimate it by the method linear."
+            f"{REPAIR_RISKS:,}. Give a valid matrix."
         )
     least = floor * np.eye(len(matrix))
     target = ((matrix + matrix.T) / 2 - least) / (1 - floor)
@@ -120,12 +122,31 @@ def from_scores(u: Array) -> Array:
     return normalised(np.cov(ndtri(u), rowvar=False))
 
 
-def from_tau(u: Array) -> Array:
-    """sin(pi tau / 2) for each pair, repaired with a warning if the pairs contradict each other."""
-    matrix = np.sin(np.pi / 2 * kendall_matrix(u))
-    if (least := np.linalg.eigvalsh(matrix)[0]) >= -ROUNDING:
+def pair_estimates(ranks: Ranks, method: str) -> Array:
+    """Each pair's correlation from its normal scores or Kendall's tau; with ties, from censored scores."""
+    plain = np.sin(np.pi / 2 * kendall_matrix(ranks.u)) if method == "tau" else from_scores(ranks.u)
+    if not ranks.tied.any():
+        return plain
+    # The scores are centred, so it is the ties within these rows that weaken their correlation.
+    return np.where(ranks.tied | ranks.tied[:, None], censored_correlations(Ranks.of(ranks.u)), plain)
+
+
+def estimated(ranks: Ranks, method: str) -> Array:
+    """The `pair_estimates` as a correlation matrix."""
+    return consistent(pair_estimates(ranks, method), CENSORED if ranks.tied.any() else "Kendall's tau")
+
+
+def consistent(matrix: Array, source: str | None) -> Array:
+    """Estimates for pairs, repaired if they contradict each other. With their `source`, it warns of that."""
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] >= -ROUNDING:
         return matrix
     # The error of the estimate is at least that eigenvalue, so the data cannot support a singular matrix.
-    repaired = nearest(matrix, floor=min(-least, 0.05))
-    warn(repair_note("The correlation matrix from Kendall's tau", matrix, repaired))
+    floor = min(-values[0], 0.05)
+    is_large = len(matrix) > REPAIR_RISKS
+    repaired = (
+        normalised((vectors * np.maximum(values, floor)) @ vectors.T) if is_large else nearest(matrix, floor)
+    )
+    if source:
+        warn(repair_note(f"The correlation matrix from {source}", matrix, repaired))
     return repaired

@@ -5,9 +5,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Copula
+from dmcore import Array, Copula, Ranks, Ties
 from dmcore.numerics import kendall_matrix, open_unit, pair_matrix
-from dmplugins.copulas.fitting import best_theta, cramer_von_mises, warn_at_bound
 
 
 class CuadrasAuge(Copula):
@@ -38,11 +37,21 @@ class CuadrasAuge(Copula):
         return pair_matrix(float(self.theta == 1), dim), pair_matrix(self.theta, dim)
 
     @classmethod
-    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+    def fit(
+        cls,
+        u: Array,
+        method: str | None = None,
+        ties: Ties = "censored",
+        widths: Array | None = None,
+        **options: Any,
+    ) -> Self:
+        """By the mean of Kendall's tau, or the distance (cvm). With censored ties, tau gives way to cvm."""
         u, method = cls.fit_input(u, method, options)
-        if method == "cvm":
-            return best_theta(cls, cramer_von_mises(u), 0, 1)
-        tau = max(round(kendall_matrix(u)[np.triu_indices(u.shape[1], 1)].mean(), 14), 0)
-        theta = float(2 * tau / (1 + tau))
-        warn_at_bound(cls, theta, 0, 1)
-        return cls(theta=theta)
+        ranks, dim = Ranks.of(u, ties, widths), u.shape[1]
+        if method == "cvm" or ranks.tied.any():
+            return cls.best_member(ranks.distance_loss(), dim)
+        tau = round(kendall_matrix(u)[np.triu_indices(dim, 1)].mean(), 14)
+        if 0 < tau < 1:
+            return cls(theta=2 * tau / (1 + tau))
+        # The search ends at a bound, and says so.
+        return cls.best_member(lambda copula: abs(copula.tau(2)[0, 1] - tau), dim)

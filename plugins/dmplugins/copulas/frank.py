@@ -1,6 +1,6 @@
 """The Frank copula."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -8,16 +8,16 @@ from scipy.special import spence
 
 from dmcore import Array
 from dmcore.numerics import log1mexp
-from dmplugins.copulas.archimedean import (
+from dmplugins.copulas.frailty import (
     MAX_THETA,
-    Archimedean,
+    Frailty,
     log1mexp_of_log,
     log_minus_log1mexp,
     log_polynomial,
 )
 
 
-class Frank(Archimedean):
+class Frank(Frailty):
     """Archimedean, with no tail dependence.
 
     Its generator is psi(s) = -log(1 - (1 - exp(-theta)) exp(-s)) / theta.
@@ -28,6 +28,10 @@ class Frank(Archimedean):
     theta: float = Field(
         ge=-MAX_THETA, le=MAX_THETA, description="0 is independence; negative only for two risks."
     )
+
+    def generator(self, s: Any) -> Any:
+        theta = np.copysign(self._theta, self.theta)
+        return -np.log1p(np.expm1(-theta) * np.exp(-s)) / theta
 
     def psi(self, log_s: Array) -> Array:
         return -log1mexp_of_log(self._shifted(log_s)) / self._theta

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dmcore import Array, Default, StrengthPath
+from dmcore import Array, Default, Ranks, StrengthPath, Ties
 from dmcore.numerics import Indices, open_unit
 from dmplugins.copulas.correlated import Repair
-from dmplugins.copulas.correlation import check_rows, from_scores, from_tau
+from dmplugins.copulas.correlation import check_rows, estimated
 from dmplugins.copulas.elliptical import Elliptical
-from dmplugins.copulas.paths import MatrixPath
+from dmplugins.copulas.paths import MatrixPath, rough_matrix
 from dmplugins.copulas.tables import off_the_faces
 
 
@@ -52,12 +52,19 @@ class Gaussian(Elliptical):
         return np.where(rho == 1, 1.0, 0.0)
 
     @classmethod
-    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
-        """By the correlations of the normal scores (linear), or by Kendall's tau."""
+    def fit(
+        cls,
+        u: Array,
+        method: str | None = None,
+        ties: Ties = "censored",
+        widths: Array | None = None,
+        **options: Any,
+    ) -> Self:
+        """By the correlations of the normal scores (linear), or by Kendall's tau. Ties are censored."""
         u, method = cls.fit_input(u, method, options)
         check_rows(u)
-        return cls(correlation=(from_tau if method == "tau" else from_scores)(u).tolist())
+        return cls(correlation=estimated(Ranks.of(u, ties, widths), method).tolist())
 
     @classmethod
     def strength_paths(cls, u: Array) -> list[StrengthPath]:
-        return [MatrixPath.through(from_scores(u), cls.name, cls)]
+        return [MatrixPath.through(rough_matrix(Ranks.of(u)), cls.name, cls)]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, Default, InputError
+from dmcore import Array, Default, InputError, Ranks, Ties
 from dmcore.numerics import Indices
 from dmplugins.copulas.correlated import Repair
 from dmplugins.copulas.student import DegreesOfFreedom, StudentBase
@@ -80,6 +80,8 @@ class GroupedStudent(StudentBase):
         u: Array,
         method: str | None = None,
         groups: Sequence[Sequence[int]] | None = None,
+        ties: Ties = "censored",
+        widths: Array | None = None,
         **options: Any,
     ) -> Self:
         """By the joint likelihood (ml), or each df from its own group as for student. Groups count from 1.
@@ -92,7 +94,8 @@ class GroupedStudent(StudentBase):
             correlation=0.0, groups=wanted, df=[1] * (len(wanted) if isinstance(wanted, Sized) else 1)
         )
         layout.check(u.shape[1])
-        matrix, df = fit_student(u, method, [[risk - 1 for risk in group] for group in layout.groups])
+        members = [[risk - 1 for risk in group] for group in layout.groups]
+        matrix, df = fit_student(Ranks.of(u, ties, widths), method, members)
         return layout.replace(correlation=matrix, df=df)
 
     def _by_groups(self, measure: Callable[[Array, float, float], Array], rho: Array) -> Array:

@@ -1,16 +1,16 @@
 """The Gumbel copula."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from dmcore import Array, Default, StrengthPath
-from dmplugins.copulas.archimedean import MAX_THETA, Archimedean, log_polynomial
+from dmplugins.copulas.frailty import MAX_THETA, Frailty, log_polynomial
 from dmplugins.copulas.paths import FrailtyPath, typical_tau
 
 
-class Gumbel(Archimedean):
+class Gumbel(Frailty):
     """Archimedean, with a dependent upper tail.
 
     Its generator is psi(s) = exp(-s^(1 / theta)), and Kendall's tau is 1 - 1 / theta.
@@ -23,9 +23,11 @@ class Gumbel(Archimedean):
     )
 
     frailty_uniforms: ClassVar[int] = 2
-    fit_methods: ClassVar[tuple[str, ...]] = ("ml", "cvm")
 
     theta: float = Field(ge=1, le=MAX_THETA, description="1 is independence.")
+
+    def generator(self, s: Any) -> Any:
+        return np.exp(-(s ** (1 / self.theta)))
 
     def psi(self, log_s: Array) -> Array:
         return np.exp(-np.exp(log_s / self.theta))

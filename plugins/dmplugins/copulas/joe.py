@@ -1,14 +1,16 @@
 """The Joe copula."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 from scipy.special import digamma, gammaln, poch, polygamma
 
 from dmcore import Array
-from dmcore.numerics import expit
-from dmplugins.copulas.archimedean import (
+from dmcore.numerics import expit, log1mexp
+from dmplugins.copulas.frailty import (
     MAX_THETA,
-    Archimedean,
+    Frailty,
     log1mexp_of_log,
     log_expm1,
     log_minus_log1mexp,
@@ -17,13 +19,16 @@ from dmplugins.copulas.archimedean import (
 from dmplugins.copulas.tables import softplus
 
 
-class Joe(Archimedean):
+class Joe(Frailty):
     """Archimedean, with its dependence mostly in the upper tail.
 
     Its generator is psi(s) = 1 - (1 - exp(-s))^(1 / theta).
     """
 
     theta: float = Field(ge=1, le=MAX_THETA, description="1 is independence.")
+
+    def generator(self, s: Any) -> Any:
+        return -np.expm1(log1mexp(s) / self.theta)
 
     def psi(self, log_s: Array) -> Array:
         return -np.expm1(log1mexp_of_log(log_s) / self.theta)

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from dmcore import Array, Copula, StrengthPath
+from dmcore import Array, Copula, Ranks, StrengthPath
 from dmcore.numerics import open_unit
-from dmplugins.copulas.correlation import from_scores, normalised
+from dmplugins.copulas.correlation import consistent, normalised, pair_estimates
 
 # Keeps the weakest matrix defined where the fitted one is singular.
 _RIDGE = 1e-10
@@ -70,9 +70,14 @@ class FrailtyPath(StrengthPath):
         return member.of if self.survival else member
 
 
+def rough_matrix(ranks: Ranks) -> Array:
+    """The correlations of the normal scores. A repair goes unreported, as the path moves them anyway."""
+    return consistent(pair_estimates(ranks, "linear"), None)
+
+
 def typical_tau(u: Array) -> float:
     """The Kendall's tau of a Gaussian copula with the data's mean correlation, or 0 if that is negative."""
-    mean = from_scores(u)[np.triu_indices(u.shape[1], 1)].mean()
+    mean = pair_estimates(Ranks.of(u), "linear")[np.triu_indices(u.shape[1], 1)].mean()
     return float(np.arcsin(max(mean, 0)) / (np.pi / 2))
 
 

@@ -1,21 +1,19 @@
 """The t copula, and what the grouped t copula shares with it."""
 
 from abc import abstractmethod
-from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
-from dmcore import Array, Default, StrengthPath
-from dmcore.numerics import Indices, Table, expit, logit, open_unit
+from dmcore import Array, Default, Ranks, StrengthPath, Ties
+from dmcore.numerics import Indices, expit, logit, open_unit
 from dmplugins.copulas.correlated import Repair
-from dmplugins.copulas.correlation import from_scores
 from dmplugins.copulas.elliptical import Elliptical
-from dmplugins.copulas.paths import MatrixPath
+from dmplugins.copulas.paths import MatrixPath, rough_matrix
 from dmplugins.copulas.student_association import student_spearman, student_tail
-from dmplugins.copulas.student_density import StudentPoints, log_quantile
+from dmplugins.copulas.student_density import StudentPoints, log_quantile, quantile_table
 from dmplugins.copulas.student_fit import LEAST_DF, fit_student, likeliest_df
 from dmplugins.copulas.tables import log_gamma_quantile, logit_rule, off_the_faces, student_cdf
 
@@ -89,17 +87,25 @@ class Student(StudentBase):
         return student_tail(rho, self.df, self.df)
 
     @classmethod
-    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+    def fit(
+        cls,
+        u: Array,
+        method: str | None = None,
+        ties: Ties = "censored",
+        widths: Array | None = None,
+        **options: Any,
+    ) -> Self:
         """By ML; or by ML for df alone, with a fixed-point matrix (approximate_ml) or that of tau."""
         u, method = cls.fit_input(u, method, options)
-        matrix, (df,) = fit_student(u, method, [range(u.shape[1])])
+        matrix, (df,) = fit_student(Ranks.of(u, ties, widths), method, [range(u.shape[1])])
         return cls(correlation=matrix.tolist(), df=df)
 
     @classmethod
     def strength_paths(cls, u: Array) -> list[StrengthPath]:
         """With 3 degrees of freedom, as heavy joint tails as practice uses, and with those that fit best."""
-        matrix = from_scores(u)
-        degrees = {"student_3": 3.0, "student_fitted": float(f"{likeliest_df(u, matrix):.3g}")}
+        ranks = Ranks.of(u)
+        matrix = rough_matrix(ranks)
+        degrees = {"student_3": 3.0, "student_fitted": float(f"{likeliest_df(ranks, matrix):.3g}")}
         return [MatrixPath.through(matrix, label, cls, df) for label, df in degrees.items()]
 
 
@@ -113,17 +119,11 @@ def _spherical(w: Array, df: float) -> Array:
     The first score comes straight from the first uniform, which then decides alone whether a point is in
     the tail. Given that score, the others are t with one more degree of freedom.
     """
-    first = np.sinh(_quantile_table(df)(logit(w[0])))
+    first = np.sinh(quantile_table(df)(logit(w[0])))
     scores = ndtri(w[1:])
     scores *= np.hypot(np.sqrt(df), first) / np.sqrt(df + 1) * np.exp(-_log_scale(df + 1, w[1]))
     scores[0] = first
     return scores
-
-
-@lru_cache(maxsize=1024)
-def _quantile_table(df: float) -> Table:
-    """From the logit of a level to the inverse hyperbolic sine of its t quantile."""
-    return Table(lambda z: np.sign(z) * np.arcsinh(np.exp(log_quantile(df, expit(-np.abs(z))))), 16.0, 256)
 
 
 def _quantiles(u: Array, df: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaln, gammaln, stdtrit
 
 from dmcore import Array
-from dmcore.numerics import Indices
+from dmcore.numerics import Indices, Table, expit, logit
 from dmplugins.copulas.tables import log_scale, softplus
 
 # The shared uniform has the logit 3 sinh(y). These nodes in y reach 1e-300 at either end.
@@ -25,6 +25,21 @@ def log_quantile(df: float | Array, tail: Array) -> Array:
     with np.errstate(divide="ignore"):
         near = np.log(np.abs(stdtrit(df, np.where(far > 18, 0.25, tail))))
     return np.where(far > 18, far + np.log(df) / 2, near)
+
+
+def level_quantiles(df: float, u: Array) -> Array:
+    """The t quantiles of levels in [0, 1], from a table, as each trial df of a fit needs them anew."""
+    with np.errstate(divide="ignore"):
+        z = logit(u)
+    finite = np.isfinite(z)
+    z[finite] = np.sinh(quantile_table(df)(z[finite]))
+    return z
+
+
+@lru_cache(maxsize=1024)
+def quantile_table(df: float) -> Table:
+    """From the logit of a level to the inverse hyperbolic sine of its t quantile."""
+    return Table(lambda z: np.sign(z) * np.arcsinh(np.exp(log_quantile(df, expit(-np.abs(z))))), 16.0, 256)
 
 
 class StudentPoints:

@@ -6,11 +6,20 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from dmcore import Array
-from dmcore.numerics import Indices, expit, logit
-from dmplugins.copulas.correlation import check_rows, from_scores, from_tau, normalised
-from dmplugins.copulas.fitting import minimum, warn
+from dmcore import Array, Ranks
+from dmcore.numerics import Indices, expit, grid_minimum, logit
+from dmplugins.copulas.correlation import (
+    CENSORED,
+    check_rows,
+    consistent,
+    estimated,
+    from_scores,
+    normalised,
+    pair_estimates,
+)
+from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.student_density import StudentPoints, log_quantile
+from dmplugins.copulas.student_pairs import StudentPairs
 from dmplugins.copulas.tables import off_the_faces
 
 # No sample tells a larger df from the Gaussian copula.
@@ -21,30 +30,43 @@ _SINGULAR = 100 * _RIDGE
 # A search that heads for a singular matrix makes a grouped density ever dearer. So a fit may take this many
 # values of the integrand on fine grids, and so many more for each row. A count, unlike a clock, repeats.
 _FINE_VALUES, _FINE_VALUES_PER_ROW = 20_000_000, 20_000
+# How closely the weight of the tails is sought: for a fit, for a censored fit, and for a path of strength.
+_FINE, _CENSORED_TOLERANCE, _ROUGH = 1e-4, 2e-3, 2e-2
+# In units of log-likelihood, for the weight of the tails and the mean square of the correlations. They keep
+# the bias of the correlation under 0.03 where two normal risks are zero in 95% of 5,000 rows.
+_WEIGHT_PENALTY, _CORRELATION_PENALTY = 2.5, 6.0
+# Tails as heavy as practice uses, and the drop in log-likelihood that a test at 5% needs to reject them.
+_HEAVY_DF, _HALF_CHI_SQUARED = 3.0, 1.92
+# With this many rows for each risk of a block, its matrix no longer distorts the df.
+_ROWS_A_RISK, _LEAST_BLOCK = 6, 10
+# The rows of all pairs that go into a censored df, and those that are held in memory at once.
+_DF_ROWS, _BATCH_ROWS = 50_000, 100_000
 
 
 class _TooFineError(Exception):
     """The fit has used up its fine quadrature."""
 
 
-def fit_student(u: Array, method: str, groups: Sequence[Sequence[int]]) -> tuple[Array, list[float]]:
+def fit_student(ranks: Ranks, method: str, groups: Sequence[Sequence[int]]) -> tuple[Array, list[float]]:
     """The correlation matrix and the df of each group, whose risks are counted from 0."""
-    check_rows(u)
+    check_rows(ranks.u)
     # A risk that copies or mirrors an earlier one has no density of its own, so it is fitted through that.
-    scores = from_scores(u)
+    scores = from_scores(ranks.u)
     source = (np.abs(scores) > 1 - 1e-13).argmax(axis=1)
     kept, position = np.unique(source, return_inverse=True)
     members = [own for group in groups if len(own := np.flatnonzero(np.isin(kept, group)))]
     if len(kept) == 1:
         warn("All risks move as one, so the degrees of freedom have no effect.")
         return np.sign(scores), [MOST_DF] * len(groups)
-    matrix, df = _estimate(
-        u[:, kept], method, members, from_tau(u)[np.ix_(kept, kept)] if method == "tau" else None
-    )
+    if ranks.tied.any():
+        matrix, df = _censored_estimate(ranks.columns(kept), members)
+    else:
+        fixed = estimated(ranks, "tau")[np.ix_(kept, kept)] if method == "tau" else None
+        matrix, df = _estimate(ranks.u[:, kept], method, members, fixed)
     if (least := np.linalg.eigvalsh(matrix)[0]) < _SINGULAR:
         warn(
             f"The correlation matrix is all but singular (least eigenvalue {least:.2g}), "
-            "so the fit is unreliable. Some risks agree in most rows, as ties can make them; "
+            "so the fit is unreliable. Some risks agree in most rows; "
             "fit a gaussian copula, or a family of one parameter."
         )
     sign = np.sign(scores[np.arange(len(source)), source])
@@ -53,9 +75,66 @@ def fit_student(u: Array, method: str, groups: Sequence[Sequence[int]]) -> tuple
     return matrix[np.ix_(position, position)] * np.outer(sign, sign), found
 
 
-def likeliest_df(u: Array, matrix: Array) -> float:
-    """The df that suits a given matrix best."""
-    return _profile(_Sample(u), matrix, refit=False)
+def likeliest_df(ranks: Ranks, matrix: Array) -> float:
+    """The df that suits a given matrix of normal scores best, roughly."""
+    if ranks.tied.any():
+        return _censored_df(ranks, matrix, _ROUGH)[0]
+    return _block_df(ranks.u, matrix, refit=False, tolerance=_ROUGH)
+
+
+def _censored_estimate(ranks: Ranks, members: list[Indices]) -> tuple[Array, Array]:
+    """The df of each group from its own pairs, and then each pair's likeliest correlation."""
+    matrix = pair_estimates(ranks, "linear")
+
+    def own_df(own: Indices) -> float:
+        df, is_informed = _censored_df(ranks.columns(own), matrix[np.ix_(own, own)], _CENSORED_TOLERANCE)
+        if not is_informed:
+            warn(
+                f"The rows without ties are too few to fix df: {_HEAVY_DF:g} fits them about as well as "
+                "Gaussian tails do. Add a t copula with few degrees of freedom as a candidate."
+            )
+        return df
+
+    df = _group_dfs(members, own_df)
+    pairs = np.column_stack(np.triu_indices_from(matrix, 1))
+    # A pair from two groups is taken as t, with the harmonic mean of their df.
+    pair_df = 2 / (1 / df[pairs]).sum(axis=1)
+    for own in np.unique(pair_df):
+        chosen = pairs[pair_df == own]
+        for batch in np.array_split(chosen, min(len(chosen), 1 + len(chosen) * len(ranks.u) // _BATCH_ROWS)):
+            i, j = batch.T
+            matrix[i, j] = matrix[j, i] = StudentPairs(ranks, batch).best(own, matrix[i, j])[0]
+    return consistent(matrix, CENSORED), df
+
+
+def _censored_df(ranks: Ranks, matrix: Array, tolerance: float) -> tuple[float, bool]:
+    """The df, and whether the data rule out heavy or Gaussian tails.
+
+    With few joint losses a low correlation and heavy tails fit as well as a higher one and light tails, and
+    the likeliest point of that ridge is often absurd. Penalties worth a few rows choose a moderate one.
+    """
+    unlikelihood: dict[float, float] = {}
+    pairs = ranks.some_pairs(_DF_ROWS // len(ranks.u) or 1)
+    rows, rho = StudentPairs(ranks, pairs), matrix[pairs[:, 0], pairs[:, 1]]
+
+    def loss(df: float) -> float:
+        nonlocal rho
+        rho, likelihood = rows.best(df, rho)
+        unlikelihood[df] = -likelihood
+        return _WEIGHT_PENALTY * _weight(df) + _CORRELATION_PENALTY * (rho**2).mean() - likelihood
+
+    df = _best_df(loss, tolerance)
+    heavy = unlikelihood[_df(_weight(_HEAVY_DF))]
+    return df, max(heavy, unlikelihood[MOST_DF]) - min(unlikelihood.values()) > _HALF_CHI_SQUARED
+
+
+def _group_dfs(members: list[Indices], estimate: Callable[[Indices], float]) -> Array:
+    """The df of each risk. One risk alone says nothing of it, and takes that of all the risks together."""
+    df = np.empty(sum(map(len, members)))
+    known = cache(lambda risks: estimate(np.array(risks)))
+    for own in members:
+        df[own] = known(tuple(own if len(own) > 1 else range(len(df))))
+    return df
 
 
 def _estimate(u: Array, method: str, members: list[Indices], fixed: Array | None) -> tuple[Array, Array]:
@@ -69,16 +148,8 @@ def _estimate(u: Array, method: str, members: list[Indices], fixed: Array | None
         if len(members) == 1 or np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
             return matrix, df
         return _maximum(sample, matrix, df, members)
-
-    @cache
-    def own_df(risks: tuple[int, ...]) -> float:
-        block = np.ix_(risks, risks)
-        return _profile(_Sample(u[:, risks]), (start if fixed is None else fixed)[block], fixed is None)
-
-    df = np.empty(len(start))
-    for own in members:
-        # One risk alone says nothing of its df, so it takes that of all the risks together.
-        df[own] = own_df(tuple(own if len(own) > 1 else range(len(start))))
+    known = start if fixed is None else fixed
+    df = _group_dfs(members, lambda own: _block_df(u[:, own], known[np.ix_(own, own)], refit=fixed is None))
     if fixed is not None:
         return _ridged(fixed), df
     matrix, settled = _fixed_point(sample.points(df), start)
@@ -127,17 +198,35 @@ def _fixed_point(points: StudentPoints, matrix: Array, steps: int = 500) -> tupl
     return matrix, False
 
 
-def _profile(sample: _Sample, matrix: Array, refit: bool) -> float:
-    """The most likely df, for this matrix or else for the approximate ML matrix of each trial df."""
+def _blocks(u: Array) -> list[Indices]:
+    """The risks in blocks that are small for the number of rows.
 
-    def loss(weight: float) -> float:
-        nonlocal matrix
-        points = sample.points(np.full(len(matrix), _df(weight)))
-        if refit:
-            matrix, _ = _fixed_point(points, matrix)
-        return -points.evaluate(_ridged(matrix))[0].sum()
+    The inverse of a large matrix of pairs' estimates is mostly noise, and the tails then look light.
+    """
+    rows, dim = u.shape
+    return np.array_split(np.arange(dim), -(-dim // max(rows // _ROWS_A_RISK, _LEAST_BLOCK)))
 
-    return _df(minimum(loss, np.array([_weight(df) for df in (MOST_DF, 10, 3, 1, 0.3, LEAST_DF)]), 1e-4))
+
+def _block_df(u: Array, matrix: Array, refit: bool, tolerance: float = _FINE) -> float:
+    """The likeliest df for the blocks of this matrix, or else for each trial df's approximate ML matrix."""
+    blocks = [np.arange(len(matrix))] if refit else _blocks(u)
+    samples, matrices = [_Sample(u[:, own]) for own in blocks], [matrix[np.ix_(own, own)] for own in blocks]
+
+    def loss(df: float) -> float:
+        total = 0.0
+        for k, sample in enumerate(samples):
+            points = sample.points(np.full(len(matrices[k]), df))
+            if refit:
+                matrices[k], _ = _fixed_point(points, matrices[k])
+            total -= points.evaluate(_ridged(matrices[k]))[0].sum()
+        return total
+
+    return _best_df(loss, tolerance)
+
+
+def _best_df(loss: Callable[[float], float], tolerance: float) -> float:
+    grid = np.array([_weight(df) for df in (MOST_DF, 10, _HEAVY_DF, 1, 0.3, LEAST_DF)])
+    return _df(grid_minimum(lambda weight: loss(_df(weight)), grid, tolerance))
 
 
 def _maximum(sample: _Sample, start: Array, df: Array, members: list[Indices]) -> tuple[Array, Array]:

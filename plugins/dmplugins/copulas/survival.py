@@ -1,12 +1,13 @@
 """Survival copulas."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
-from dmcore import Array, Copula, InputError, Reflected
+from dmcore import Array, Copula, InputError, Reflected, Ties
 from dmcore.numerics import open_unit
 
 # What each measure of this copula is for the one inside it.
@@ -77,7 +78,15 @@ class Survival(Copula):
         return upper, lower
 
     @classmethod
-    def fit(cls, u: Array, method: str | None = None, of: str = "clayton", **options: Any) -> Self:
+    def fit(
+        cls,
+        u: Array,
+        method: str | None = None,
+        of: str = "clayton",
+        ties: Ties = "censored",
+        widths: Array | None = None,
+        **options: Any,
+    ) -> Self:
         """Fit the family named `of` to 1 - u. The method and the other options are that family's."""
         u, _ = cls.fit_input(u, None, {})
         family = cls.find_family(str(of))
@@ -85,6 +94,8 @@ class Survival(Copula):
             raise InputError(
                 f"is {of!r}, which cannot be fitted. Name another family, such as clayton.", "of"
             )
+        named = inspect.signature(family.fit).parameters
+        options |= {key: value for key, value in (("ties", ties), ("widths", widths)) if key in named}
         return cls(of=family.fit(open_unit(1 - u), method=method or family.fit_methods[0], **options))
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmcore import Array, Copula, Default, InputError, read_text
+from dmcore import Array, Copula, Default, InputError, Ranks, Ties, read_text
 from dmcore.numerics import open_unit
 from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.vine_edge import Edge, library
@@ -99,7 +99,14 @@ class Vine(Copula):
         return logs
 
     @classmethod
-    def fit(cls, u: Array, method: str | None = None, **options: Any) -> Self:
+    def fit(
+        cls,
+        u: Array,
+        method: str | None = None,
+        ties: Ties = "censored",
+        widths: Array | None = None,
+        **options: Any,
+    ) -> Self:
         """Trees by Kendall's tau (Dißmann et al. 2013), and parametric pairs by AIC or BIC."""
         u, method = cls.fit_input(u, method, options)
         if u.shape[1] > FIT_RISKS:
@@ -108,7 +115,13 @@ class Vine(Copula):
                 "Fit another family."
             )
         controls = library().FitControlsVinecop(library().families.parametric, selection_criterion=method)
-        edges = _edges(library().Vinecop.from_data(np.asfortranarray(u), controls))
+        ranks = Ranks.of(u, ties, widths)
+        # A risk with censored ties is discrete to pyvinecopulib, which takes both ends of each interval.
+        ends = np.hstack([np.where(ranks.tied, ranks.high, ranks.u), ranks.low[:, ranks.tied]])
+        kinds = ["d" if tied else "c" for tied in ranks.tied]
+        fitted = library().Vinecop.from_data(np.asfortranarray(ends), controls, var_types=kinds)
+        fitted.var_types = ["c"] * len(kinds)
+        edges = _edges(fitted)
         if bounded := [text for edge in edges if (text := edge.at_bound())]:
             listing = "; ".join(bounded[:3]) + ("; ..." if len(bounded) > 3 else "")
             warn(

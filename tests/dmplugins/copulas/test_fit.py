@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from dmcore import Copula, FitWarning, InputError
+from dmcore import Copula, ExtremeValue, FitWarning, InputError
 from dmcore.plugins.registry import registry
 from dmplugins.copulas import student_density, student_fit
 
@@ -115,7 +115,7 @@ def test_a_vine_is_recovered(method):
 def test_the_gumbel_copula_of_loss_and_alae(shared):
     rows = np.loadtxt(shared / "data/classic/loss_alae.csv", delimiter=",", skiprows=1, usecols=(0, 1, 3))
     u = ranks(rows[rows[:, 2] == 0, :2])
-    assert len(u) == 1466 and fit("gumbel", u).theta == pytest.approx(1.42483, abs=1e-5)
+    assert len(u) == 1466 and fit("gumbel", u, ties="mean_rank").theta == pytest.approx(1.42483, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["gaussian", "student", "grouped_student"])
@@ -214,8 +214,10 @@ def test_unfit_data_and_options_are_refused(family):
 
 @pytest.mark.parametrize("family", FITTED, ids=lambda family: family.name)
 def test_a_few_rows_full_of_ties_give_a_copula_that_a_file_can_hold(family):
-    u = ranks(np.random.default_rng(4).poisson(0.4, (16, 3)))
+    u = ranks(np.random.default_rng(4).poisson(0.4, (16, 2 if issubclass(family, ExtremeValue) else 3)))
     for method in family.fit_methods:
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             found = family.fit(u.tolist(), method=method)
-        assert np.isfinite(Copula.create(found.to_dict()).sample(9, 3, np.random.default_rng(0))).all()
+        assert np.isfinite(
+            Copula.create(found.to_dict()).sample(9, u.shape[1], np.random.default_rng(0))
+        ).all()
