@@ -50,8 +50,7 @@ class TailTest:
     ) -> None:
         self.rows, self.dim = values.shape
         self.directions = loss_directions(aggregation, marginals)
-        # The mean of all totals is the same under every copula, so at most half of them are taken.
-        self.tail_rows = min(max(FEWEST_TAIL_ROWS, round(self.rows * (1 - level))), self.rows // 2)
+        self.tail_rows = _tail_rows(values * self.directions, level)
         self._depths = _depths(self.tail_rows, self.rows)
         scored = np.column_stack([_scores(x, law) for x, law in zip(values.T, marginals, strict=True)])
         self._from_best_to_worst = (np.sort(scored * self.directions, axis=0) * self.directions).T.copy()
@@ -109,6 +108,13 @@ class TailTest:
     def _tail_means(self, totals: Array) -> Array:
         largest = np.sort(totals, axis=1)[:, : -self._depths[-1] - 1 : -1]
         return largest.cumsum(axis=1)[:, self._depths - 1] / self._depths
+
+
+def _tail_rows(turned: Array, level: float) -> int:
+    """A mean that takes in every loss is the same under all copulas, so it must stop well short of that."""
+    with_loss = int((turned > turned.min(axis=0)).sum(axis=0).max())
+    wanted = max(FEWEST_TAIL_ROWS, round(len(turned) * (1 - level)))
+    return max(min(wanted, len(turned) // 2, with_loss), 1)
 
 
 def _depths(tail_rows: int, rows: int) -> Indices:

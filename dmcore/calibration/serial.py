@@ -22,7 +22,8 @@ def block_length(values: Array, totals: Array) -> int:
         return 1
     ranks = pseudo_observations(totals)
     longest = max(_best_block(series) for series in (ranks, (ranks > 1 - _BAD_SHARE).astype(float)))
-    return max(min(longest, len(totals) // FEWEST_BLOCKS), 1)
+    # A slow trend asks for ever longer blocks, of which too few would be left to resample.
+    return max(min(longest, int(3 * np.sqrt(len(totals))), len(totals) // FEWEST_BLOCKS), 1)
 
 
 def is_sorted(values: Array, totals: Array) -> bool:

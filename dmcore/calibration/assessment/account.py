@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 _WIDTH = 108
 # One source of doubt is called the main one from this share of both.
 _MAIN_SHARE = 0.6
+# A share of the bound that does not show in its printed digits.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def account(found: "Assessment") -> str:
     rungs = ladder(found)
     width = max(len(amounts.rounded(rung.value)) for rung in rungs)
     steps = [
-        [r.label, amounts.rounded(r.value).rjust(width), change(r, found).rjust(5), r.meaning] for r in rungs
+        [r.label, amounts.rounded(r.value).rjust(width), change(r, found).rjust(6), r.meaning] for r in rungs
     ]
     families = [[family.name, verdict(family, amounts)] for family in found.families]
     sections = [
@@ -78,14 +80,13 @@ def ladder(found: "Assessment") -> list[Rung]:
             Rung("upper", bound, found.upper, "adds its estimation error"),
         ]
     best = next(family.name for family in found.families if family.best)
+    crisis = f"all risks peak together in 1 row of {_odds(found)}"
+    crisis = f"the best estimate, if {crisis}" if found.unseen > found.estimate else f"no higher if {crisis}"
     others = {
         "estimate": ("best estimate", f"fitted marginals under the copula that fits best, {best}"),
         "upper_dependence": ("strongest dependence", "the worst copula that the data allow"),
         "upper": (bound, "adds the marginals' estimation error"),
-        "unseen": (
-            "unseen crisis",
-            f"the best estimate, if all risks peak together in 1 row of {_odds(found)}",
-        ),
+        "unseen": ("unseen crisis", crisis),
         "independent": ("independent", "fitted marginals with no dependence"),
         "comonotone": ("comonotone", "fitted marginals that always lose together"),
     }
@@ -105,7 +106,8 @@ def change(rung: Rung, found: "Assessment") -> str:
 
 def source_of_doubt(found: "Assessment", amounts: Amounts) -> str:
     """Whether marginals or dependence put the bound where it is."""
-    dependence, marginals = found.doubt["dependence"], found.doubt["marginals"]
+    least = _NEGLIGIBLE * abs(found.upper)
+    dependence, marginals = (part if part > least else 0.0 for part in found.doubt.values())
     if found.model.dim == 1 or dependence + marginals <= 0:
         return ""
     if max(dependence, marginals) < _MAIN_SHARE * (dependence + marginals):
@@ -125,10 +127,12 @@ def findings(found: "Assessment", amounts: Amounts) -> list[str]:
     sentences = [f"History itself gives {amounts.words(found.historical)}."]
     if found.model.dim > 1:
         rejected = [family.name for family in found.families if family.rejected]
+        raised = f"take the estimate to {amounts.words(found.unseen)}"
+        effect = raised if found.unseen > found.estimate else "not raise this measure"
         sentences += [
             source_of_doubt(found, amounts),
             f"The data cannot rule out a crisis in which all risks peak together, in 1 row of "
-            f"{_odds(found)}. It would take the estimate to {amounts.words(found.unseen)}.",
+            f"{_odds(found)}. It would {effect}.",
             f"Copula families that the data reject: {', '.join(rejected)}." if rejected else "",
         ]
     return [sentence for sentence in sentences if sentence]

@@ -48,7 +48,7 @@ def _of_rows(found: Assessment) -> Iterator[str]:
         yield (
             f"There are too few rows for this level: of {found.rows:,}, about {beyond:.2g} would lie beyond "
             f"it, and {FEWEST_TAIL_ROWS} would take {needed:,} rows. So the answer is wide, it rests on the "
-            "form of the fitted tails, and history is likely to be too low."
+            "form of the fitted tails, and history says little."
         )
     for risk in found.calibration.risks:
         if not risk.recording.complete:
@@ -71,6 +71,11 @@ def _of_refits(found: Assessment, refits: Refits) -> Iterator[str]:
             f"The data cannot rule out an infinite {found.model.measure.label}: {refits.infinite} of "
             f"{found.histories} resamples gave a tail that heavy. The bound leaves those out, so it holds "
             "only if the true value is finite. Use VaR, cap the losses, or choose a lighter marginal."
+        )
+    if refits.rough:
+        yield (
+            "The risk lies so far out that the resamples' scenarios barely reach it. The allowance for the "
+            "marginals' error is rough, and the bound may be too low."
         )
     for name, count in refits.failures.items():
         if count > _FEW_FAILURES * found.histories:

@@ -21,6 +21,7 @@ _MOST_STEPS = 16
 _MOST_KEPT = 2**25
 # A path may end just short of comonotone. This share of the totals' spread is no reason to reject it.
 _SLACK = 1e-3
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,12 @@ class Inversion:
 
     @cached_property
     def matching(self) -> float:
-        """The strength at which the data's statistic is the median one, or else the nearer end."""
-        return self.strength_at(0.5)
+        """The strength at which the data's statistic is the median one, or else the nearer end.
+
+        With ties that may hold over a range of strengths, and then the nearest to the fitted one is taken.
+        """
+        excess = self._excess(self.path.fitted, 0.5)
+        return self.strength_at(0.5, last=excess > 0) if excess else self.path.fitted
 
     @cached_property
     def strongest(self) -> float:
@@ -54,7 +59,7 @@ class Inversion:
     @cached_property
     def weakest(self) -> float:
         """The least strength that is not rejected as too weak."""
-        return min(self.strength_at(self._histories.confidence), self.matching)
+        return min(self.strength_at(self._histories.confidence, last=False), self.matching)
 
     @property
     def rejection(self) -> str | None:
@@ -79,11 +84,12 @@ class Inversion:
         covariance = np.cov(nearest.T) + (_SLACK * (self._test.scale or 1)) ** 2 * np.eye(len(miss))
         return float(miss @ np.linalg.solve(covariance, miss) + np.linalg.slogdet(covariance)[1])
 
-    def strength_at(self, share: float) -> float:
-        """The strength at which this share of the histories has a statistic below the data's."""
+    def strength_at(self, share: float, *, last: bool = True) -> float:
+        """The last strength, or the first, at which the data's statistic is the histories' `share` point."""
+        nudge = (-1 if last else 1) * _ROUNDING * (self._test.scale or 1)
         self._profiles(self.path.fitted)
         for step in range(_MOST_STEPS):
-            excess = {strength: self._excess(strength, share) for strength in self._tried}
+            excess = {strength: self._excess(strength, share) + nudge for strength in self._tried}
             low = max((strength for strength in excess if excess[strength] <= 0), default=None)
             high = min((strength for strength in excess if low is None or strength > low), default=None)
             if low is None or high is None:
@@ -93,7 +99,7 @@ class Inversion:
             else:
                 part = excess[low] / (excess[low] - excess[high])
                 found = low + part * (high - low)
-                if min(-excess[low], excess[high]) <= _NEAR * self._tried[low][:, 0].std():
+                if abs(nudge) < min(-excess[low], excess[high]) <= _NEAR * self._tried[low][:, 0].std():
                     break
                 # Plain false position would creep along a bent curve.
                 found = low + float(np.clip(part, 0.1, 0.9)) * (high - low)
@@ -107,7 +113,8 @@ class Inversion:
     def _excess(self, strength: float, share: float) -> float:
         """How far a quantile of the simulated statistics lies above the observed one, beyond rounding."""
         quantile = np.quantile(self._profiles(strength)[:, 0], share, method="weibull")
-        return float(quantile - self._test.observed - 1e-9 * self._test.scale)
+        excess = float(quantile - self._test.observed)
+        return excess if abs(excess) > _ROUNDING * self._test.scale else 0.0
 
     def _profiles(self, strength: float) -> Array:
         if strength not in self._tried:

@@ -42,7 +42,8 @@ class Assessment:
         estimate: The best estimate: the fitted marginals under the copula that fits best.
         upper_dependence: The worst case over the copulas that pass the test, with the marginals as fitted.
         upper: The upper confidence bound, which adds the marginals' estimation error.
-        unseen: The best estimate with a crisis regime, in which all risks are at their worst together.
+        unseen: The best estimate with a crisis regime, in which all risks are at their worst together;
+            or the estimate itself, if such a regime lowers the measure.
         independent: The measure if the risks were independent.
         comonotone: The measure if all positions lost together; None if that is infinite.
         doubt: What the "dependence" and the "marginals" would each add to the estimate on their own.

@@ -14,6 +14,7 @@ from dmcore.calibration.assessment import cautions, dependence
 from dmcore.calibration.assessment.inversion import Histories
 from dmcore.calibration.assessment.outcome import Assessment
 from dmcore.calibration.assessment.refits import Bootstrap
+from dmcore.calibration.assessment.scenarios import Scenarios
 from dmcore.calibration.joint_tail import TailTest
 from dmcore.calibration.outcome import Calibration
 from dmcore.calibration.procedure import fit
@@ -114,8 +115,9 @@ def _assessed(
         else dependence.of_one_risk(runs)
     )
     copulas = {key: runs.copula(key) for key in runs.results}
+    scenarios = Scenarios.resolving(runs.results["upper_dependence"], model, copulas["upper_dependence"])
     refits = Bootstrap(fitted, test, block, seed).refits(
-        copulas["upper_dependence"], number, settings.confidence, lambda n: report("refitting", n, number)
+        scenarios, number, settings.confidence, lambda n: report("refitting", n, number)
     )
     found = {key: result.value for key, result in runs.results.items()}
     # The estimate is one of the candidates, so only the error of two runs could put it above their worst.
@@ -126,7 +128,7 @@ def _assessed(
         estimate=found["estimate"],
         upper_dependence=strongest,
         upper=max(found["estimate"] + _combined(*doubt.values(), refits.correlation), strongest),
-        unseen=found["unseen"],
+        unseen=max(found["unseen"], found["estimate"]),
         independent=found["independent"],
         comonotone=found.get("comonotone"),
         doubt=doubt,

@@ -10,28 +10,17 @@ from scipy.special import ndtri
 
 from dmcore.base.arrays import Array, Indices
 from dmcore.base.errors import InputError
+from dmcore.calibration.assessment.scenarios import Scenarios
 from dmcore.calibration.joint_tail import TailTest
 from dmcore.calibration.margins import RiskFit
 from dmcore.calibration.outcome import Calibration
 from dmcore.calibration.ranks import pseudo_observations
 from dmcore.calibration.serial import resampled_rows
 from dmcore.data import Losses
-from dmcore.interfaces import Copula, Marginal
-from dmcore.interfaces.aggregation import checked_total
+from dmcore.interfaces import Marginal
 from dmcore.interfaces.comonotone import Scaled
-from dmcore.interfaces.copula import checked_points
 from dmcore.interfaces.fitting import remarks
 from dmcore.model.model import Model
-from dmcore.numerics import expit, logit
-from dmcore.simulation.sobol import Sobol
-
-# The scenarios beyond the measure's level. Only differences on the same scenarios are used, so few will do.
-_TAIL_SCENARIOS = 160
-_LEAST_POWER, _MOST_NUMBERS = 14, 2**23
-# Quantiles are taken at this many levels, evenly spaced in the logit.
-_LEVELS = 512
-# The outermost scenario stands for all beyond it: a mean over levels that fall by factors exp(-t).
-_DEPTHS, _DEPTH_WEIGHTS = np.polynomial.laguerre.laggauss(8)
 
 
 @dataclass(frozen=True)
@@ -40,41 +29,14 @@ class Refits:
 
     The `allowance` leaves out the resamples whose measure is `infinite`. `failures` counts, for each risk
     that has any, those that could not be fitted. `correlation` is that of the marginals' error with the
-    error of the tail statistic.
+    error of the tail statistic. The allowance is `rough` if its scenarios miss much of the risk.
     """
 
     allowance: float
     correlation: float
     infinite: int
     failures: dict[str, int]
-
-
-class Scenarios:
-    """Fixed points of one copula, on which any marginals can be measured quickly."""
-
-    def __init__(self, model: Model, copula: Copula, seed: int) -> None:
-        wanted = int(np.ceil(np.log2(_TAIL_SCENARIOS / (1 - model.measure.focus))))
-        size = 2 ** min(max(wanted, _LEAST_POWER), int(np.log2(_MOST_NUMBERS / model.dim)))
-        ranks = _points(copula, size, model.dim, seed).T.argsort(axis=1).argsort(axis=1)
-        reach = logit(np.array(1 - 0.5 / size))
-        self._cells = np.rint((logit((ranks + 0.5) / size) / reach + 1) / 2 * (_LEVELS - 1)).astype(np.intp)
-        outer = np.exp(-_DEPTHS) / size
-        self._levels = np.concatenate([outer, expit(np.linspace(-reach, reach, _LEVELS))[1:-1]])
-        self._outer, self._model, self._probabilities = outer, model, np.full(size, 1 / size)
-
-    def value(self, marginals: list[Marginal]) -> float:
-        """The measure of the aggregate loss."""
-        losses = np.array(
-            [self._table(law)[cells] for law, cells in zip(marginals, self._cells, strict=True)]
-        )
-        return self._model.measure.value(
-            checked_total(self._model.aggregation, losses.T), self._probabilities
-        )
-
-    def _table(self, law: Marginal) -> Array:
-        lowest, inner = np.split(law.quantile(self._levels), [len(_DEPTHS)])
-        highest = law.isf(np.maximum(self._outer, 2.0**-53))
-        return np.concatenate([[lowest @ _DEPTH_WEIGHTS], inner, [highest @ _DEPTH_WEIGHTS]])
+    rough: bool
 
 
 class Bootstrap:
@@ -85,19 +47,23 @@ class Bootstrap:
         self._checks = [_finiteness_check(fitted.model, risk) for risk in range(fitted.model.dim)]
         self._failed: set[tuple[str, int]] = set()
 
-    def refits(self, copula: Copula, number: int, confidence: float, report: Callable[[int], None]) -> Refits:
-        """Measure so many resamples under one copula, and take the percentile at `confidence`."""
-        scenarios, values = Scenarios(self._fitted.model, copula, self._seed), np.empty(number)
+    def refits(
+        self, scenarios: Scenarios, number: int, confidence: float, report: Callable[[int], None]
+    ) -> Refits:
+        """Measure so many resamples on the scenarios, and take the percentile at `confidence`."""
+        values = np.empty(number)
         for resample in range(number):
             values[resample] = scenarios.value(self._marginals(resample))
             report(resample + 1)
         kept = np.delete(np.arange(number), self._infinite(values, (1 - confidence) * number))
         finite = values[kept]
-        as_fitted = scenarios.value(list(self._fitted.model.marginals))
-        bound = float(np.quantile(finite, confidence, method="weibull")) if len(finite) else as_fitted
         failures = Counter(name for name, _ in sorted(self._failed))
         return Refits(
-            max(bound - as_fitted, 0.0), self._correlation(kept, finite), number - len(kept), failures
+            _allowance(finite, scenarios.as_fitted, confidence),
+            self._correlation(kept, finite),
+            number - len(kept),
+            failures,
+            scenarios.rough,
         )
 
     def _correlation(self, resamples: Indices, values: Array) -> float:
@@ -144,12 +110,12 @@ class Bootstrap:
         return laws
 
 
-def _points(copula: Copula, size: int, dim: int, seed: int) -> Array:
-    if not copula.offers("from_uniforms"):
-        return checked_points(copula, copula.sample(size, dim, np.random.default_rng(seed)), size, dim)
-    needed = copula.uniforms(dim)
-    uniforms = Sobol(needed, 1, np.random.SeedSequence(seed)).points(needed, range(1), 0, size)
-    return checked_points(copula, copula.from_uniforms(uniforms.T, dim), size, dim)
+def _allowance(values: Array, as_fitted: float, confidence: float) -> float:
+    """From the fitted value up to the percentile; from the resamples' median, if refitting tends to lose."""
+    if not len(values):
+        return 0.0
+    median, bound = np.quantile(values, [0.5, confidence], method="weibull")
+    return float(bound - min(as_fitted, median))
 
 
 def _refitted(
