@@ -8,7 +8,7 @@ from math import hypot
 
 import numpy as np
 
-from dmcore.analysis.benchmarks import simulated
+from dmcore.analysis.benchmarks import estimate, simulated
 from dmcore.base.digits import plus_minus
 from dmcore.base.spelling import option
 from dmcore.estimation.inference import Inference
@@ -24,7 +24,7 @@ _CLEAR = 3  # standard errors, from which a worst case is surely below the centr
 def attribution(context: Context, worst: Inference, center: Estimate) -> Attribution:
     """The two steps from the value under the `center` copula to the worst case."""
     model, evaluation = context.model, worst.evaluation
-    own = Estimate(value=worst.value, stderr=worst.stderr, interval=worst.interval)
+    own = estimate(worst)
     plain = model.dependence.replace(candidates={"center": model.dependence.center})
     layout = Layout.of(model.varied(dependence=plain))
     used = np.flatnonzero(evaluation.cells.shares(evaluation.solution.weights))

@@ -1,6 +1,7 @@
 """The worst cases of further measures and of segments. Each is solved for itself, on the run's tables."""
 
 from dmcore.analysis import findings
+from dmcore.analysis.benchmarks import estimate
 from dmcore.analysis.mean import exact_mean, needs_no_sample
 from dmcore.analysis.standalone import standalone
 from dmcore.analysis.worst import solve, variant
@@ -78,7 +79,7 @@ def _exact(model: Model) -> Estimate:
 
 
 def _estimate(worst: Inference, model: Model) -> Estimate:
-    return Estimate(value=worst.value, stderr=worst.stderr, interval=worst.interval).less(model.origin)
+    return estimate(worst).less(model.origin)
 
 
 def _labelled(label: str, worst: Inference, context: Context) -> list[str]:

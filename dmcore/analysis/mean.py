@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmcore.analysis.benchmarks import estimate
 from dmcore.analysis.worst import solve, variant
 from dmcore.base.errors import InputError
 from dmcore.estimation.inference import Inference
@@ -43,8 +44,7 @@ def mean_under(context: Context, weights: Sequence[Sequence[float]]) -> Estimate
         check_finite(model.varied(measure=Mean()))
     except InputError:
         return None
-    found = sampled_mean(context, weights)
-    return Estimate(value=found.value, stderr=found.stderr, interval=found.interval)
+    return estimate(sampled_mean(context, weights))
 
 
 def sampled_mean(context: Context, weights: Sequence[Sequence[float]]) -> Inference:

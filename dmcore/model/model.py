@@ -34,7 +34,7 @@ from dmcore.model.means import part_means
 from dmcore.model.positions import short_positions, turned
 from dmcore.model.risk_table import expanded, table_notes
 from dmcore.model.segments import members
-from dmcore.model.subtree import placed_marginals
+from dmcore.model.subtree import Subtree, placed_marginals
 from dmcore.plugins.blame import blaming
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
@@ -202,6 +202,10 @@ class Model(Record):
         measure of a sum becomes the measure itself, and the mean becomes the `origin`.
         """
         fields = self.as_keywords()
+        if any(isinstance(marginal, Subtree) for marginal in self.marginals):
+            # Totals that are sampled apart must not compare equal, or a cache would mix them up.
+            pairs = zip(self.risks, self.marginals, strict=True)
+            fields["risks"] = tuple(risk.model_copy(update={"marginal": own}) for risk, own in pairs)
         if self.dependence.follow_losses:
             fields["dependence"] = turned(self.dependence, short_positions(self))
         if isinstance(self.measure, Centered) and self.aggregation.parts(self.dim) is not None:

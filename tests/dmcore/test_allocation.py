@@ -74,7 +74,7 @@ def test_var_beside_a_large_lumpy_risk():
     for part, truth in zip(
         result.allocation.values(), [normal / 1.09, normal * 0.09 / 1.09, 1000], strict=True
     ):
-        assert close_to(part, truth) and part.stderr < 0.5 * truth
+        assert close_to(part, truth, cap=0.5 * truth)
 
 
 class TailMean(RiskMeasure):

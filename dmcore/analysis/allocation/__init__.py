@@ -7,14 +7,19 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dmcore.analysis.allocation.euler import check_weights
+from dmcore.analysis.allocation.ranges import Ranges
 from dmcore.analysis.allocation.sampling import sampled
 from dmcore.analysis.allocation.shares import Shares
-from dmcore.analysis.standalone import singles
+from dmcore.analysis.standalone import singles, standalone
+from dmcore.analysis.tree.leaves import branches
 from dmcore.base.arrays import Array
 from dmcore.base.digits import plus_minus
 from dmcore.base.errors import InputError
 from dmcore.estimation.inference import Inference
+from dmcore.estimation.scatter import CONFIDENCE
+from dmcore.interfaces.measure import ShortfallRisk
 from dmcore.model.model import Model
+from dmcore.numerics import weighted_quantile
 from dmcore.results.parts import Estimate, Region
 from dmcore.simulation.context import Context
 from dmcore.simulation.source import REPLICATES
@@ -22,8 +27,8 @@ from dmcore.simulation.source import REPLICATES
 __all__ = ["Allocation", "allocate", "check_allocation", "estimates", "of_mean"]
 
 _WIDEST_GAP = 4  # standard errors; noise alone leaves a wider gap once in a thousand runs
-_FAR = 1e-12  # the levels between which a part is taken to lie
-_HALF_WIDTH = float(stdtrit(REPLICATES - 1, 0.975))
+_ROUNDING, _QUADRATURE = 1e-12, 2e-8  # relative errors: of sums, and of the control variates' means
+_HALF_WIDTH = float(stdtrit(REPLICATES - 1, CONFIDENCE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,19 +88,28 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
     The contributions and the worst case are separate estimates. A gap between them that their errors explain
     is shared out, and counts as error of the parts that take it. A wider one is left open, with a note.
     """
-    laws = singles(context.model)
-    weights = np.reshape([list(r.weights.values()) for r in regions], worst.evaluation.cells.index.shape)
-    ranges = {law: law.quantile(np.array([_FAR, 0.5, 1 - _FAR])) for law in set(laws)}
-    least, median, most = np.array([ranges[law] for law in laws]).T
-    columns = sampled(context, worst, weights, laws)
-    found, residuals = columns.take(slice(len(laws))), columns.take(slice(len(laws), None))
+    model, cells = context.model, worst.evaluation.cells
+    if _each_as_alone(worst):
+        alone = standalone(model)
+        return _known(np.array([each.value for each in alone]), np.array([each.stderr for each in alone]))
+    weights = np.reshape([list(region.weights.values()) for region in regions], cells.index.shape)
+    # The loss at which the weights of the scenarios change most sharply.
+    is_threshold = isinstance(model.measure, ShortfallRisk)
+    center = worst.value if is_threshold else weighted_quantile(*cells.mixture(weights), model.measure.focus)
+    ranges = Ranges.of(singles(model), center)
+    least, median, most = ranges.values[:, 0], ranges.medians, ranges.values[:, -1]
+    columns = sampled(context, worst, weights, ranges)
+    found, residuals = columns.take(slice(model.dim)), columns.take(slice(model.dim, None))
     found = replace(found, values=np.clip(found.values, least, most))
-    found = found.widened(1e-12 * np.abs(found.values) + _proportions(most - median) * worst.unsampled)
+    numerical = (_ROUNDING if model.measure.is_quantile else _QUADRATURE) * np.abs(found.values)
+    found = found.widened(numerical + _proportions(most - median) * worst.unsampled)
     gap = _gap(found, worst)
     taken = _takers(found, np.abs(found.values - median), worst.stderr)
     notes = _tie_notes(regions)
     if abs(gap.value) <= _WIDEST_GAP * gap.stderr:
-        found = replace(found, values=found.values + taken * gap.value)
+        moved = found.values + taken * gap.value
+        able = taken * ((least <= moved) & (moved <= most))
+        found = found.less(-gap.value * (_proportions(able) if able.any() else taken))
     else:
         taken = np.maximum(taken, _proportions(most - least))
         notes.append(_gap_note(gap))
@@ -106,11 +120,20 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
 def of_mean(model: Model) -> Allocation:
     """The contributions to the mean of a sum, which are the means of its parts."""
     means = np.array(model.part_means)
-    errors = np.abs(means) * [marginal.accuracy for marginal in model.marginals]
-    endless = np.full(model.dim, np.inf)
-    return Allocation(
-        Shares(means, np.zeros((model.dim, 1)), errors), -endless, endless, Estimate(value=0, stderr=0), []
-    )
+    return _known(means, np.abs(means) * [marginal.accuracy for marginal in model.marginals])
+
+
+def _each_as_alone(worst: Inference) -> bool:
+    """Whether the parts move together, under a measure that then adds up their stand-alone values."""
+    model = worst.evaluation.sample.model
+    adds_up = "comonotone_additive" in model.measure.laws and model.aggregation.terms(model.dim) is not None
+    return worst.is_exact and adds_up and not branches(model)
+
+
+def _known(values: Array, errors: Array) -> Allocation:
+    shares = Shares(values, np.zeros((len(values), 1)), errors + _ROUNDING * np.abs(values))
+    endless = np.full(len(values), np.inf)
+    return Allocation(shares, -endless, endless, Estimate(value=0, stderr=0), [])
 
 
 def _gap(found: Shares, worst: Inference) -> Estimate:

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import chain
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from dmcore.base.arrays import Array, Indices
 from dmcore.numerics import expit
-from dmcore.simulation.plan import Plan
-from dmcore.simulation.source import PILOT, Draws, blocks
+from dmcore.simulation.executor import Executor
+from dmcore.simulation.plan import Advance, Plan
+from dmcore.simulation.source import PILOT, REPLICATES, Draws, blocks
 
 Columns: TypeAlias = Callable[[Array], Array]
 """From the risks (rows, dim) to values (columns, rows) that add up to the loss. It must pickle."""
 
 _EDGES, _FEWER_EDGES, _MANY_RISKS = 320, 80, 500  # of each kind; fewer keep memory small with many risks
 _REACH = 16.0  # of the edges on each side, in logits and in the inverse hyperbolic sine of the scaled loss
+_FINER = 32  # than the run's grid at its centre, as an expectile errs by the whole width of a bin there
 _PILOT_SHARE, _MOST_PILOT_ROWS = 4, 2**16  # in replicates of the first pass, and in rows of a cell
 _ROUNDING = 1e-12  # of the parts' size: sums that differ by less are one atom
 
@@ -29,14 +31,50 @@ class PartsTally:
     edges: Array
     thresholds: Array
 
-    def __call__(self, draws: Draws) -> tuple[Array, Array]:
-        """The mass and each part's sum, (replicates, 1 + dim, bins), and the sums of the controls."""
+    def __call__(self, draws: Draws) -> tuple[Array, Array, Array]:
+        """By replicate: each bin's mass and parts, the controls' sums, and each bin's squared ratios."""
         parts = self.columns(draws.risks)
-        binned = by_bin(draws, np.searchsorted(self.edges, parts.sum(axis=0)), len(self.edges) + 1, parts)
+        index, bins = np.searchsorted(self.edges, parts.sum(axis=0)), len(self.edges) + 1
+        binned = by_bin(draws, index, bins, parts)
+        squares = binned[:, 0] if draws.ratios is None else by_bin(draws, index, bins, [draws.ratios])[:, 1]
         excesses = np.zeros((draws.replicates, *self.thresholds.shape))
         for control, thresholds in enumerate(self.thresholds):
             excesses[:, control] = draws.sums(np.maximum(parts[: len(thresholds)] - thresholds[:, None], 0))
-        return binned, excesses
+        return binned, excesses, squares
+
+
+@dataclass(frozen=True, eq=False)
+class Tallied:
+    """A `PartsTally` of a mixture, for cells with these `sizes`.
+
+    `binned` is (replicates, 1 + columns, bins) and `excesses` (replicates, controls, dim). `squares` holds
+    the squared masses that each bin's rows have in the whole sample. Listed scenarios add 0, as no draws.
+    """
+
+    sizes: Indices
+    binned: Array
+    excesses: Array
+    squares: Array
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        tally: PartsTally,
+        shares: Array,
+        executor: Executor,
+        advance: Advance,
+        half: Self | None,
+    ) -> Self:
+        """The tally of a plan, given that of its first `half` if there is one."""
+        masses = shares / np.maximum(plan.sizes, 1)
+        factors = masses, masses, np.where(plan.listed, 0, masses / REPLICATES) ** 2
+        totals = [half.binned / 2, half.excesses / 2, half.squares / 4] if half else []
+        for task, sums in plan.replay(tally, executor, half and half.sizes, advance):
+            totals = totals or [np.zeros((REPLICATES, *part.shape[2:])) for part in sums]
+            for total, factor, part in zip(totals, factors, sums, strict=True):
+                total[task.replicates] += np.tensordot(factor[task.cells], part, 1)
+        return cls(plan.sizes, *totals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +100,7 @@ class Bins:
         low, high = quantiles - rounding, quantiles + rounding
         repeated = np.searchsorted(losses, high, side="right") - np.searchsorted(losses, low) > 1
         # An even count keeps the centre, which is often an atom, off the edges.
-        edges = np.unique([*low, *high[repeated], *(center + scale * np.sinh(_REACH * steps))])
+        edges = np.unique([*low, *high[repeated], *(center + scale / _FINER * np.sinh(_REACH * steps))])
         atoms = np.zeros(len(edges) + 1, dtype=bool)
         atoms[np.searchsorted(edges, quantiles[repeated])] = True
         return cls(edges, atoms)
@@ -86,19 +124,10 @@ def _pilot(plan: Plan, shares: Array, columns: Columns) -> tuple[Array, Array, f
         for block in blocks(PILOT, 0, rows, plan.source.block_rows(cell.copula)):
             for draws in plan.source.draw(cell.copula, [cell.region], block):
                 values = columns(draws.risks)
-                losses.append(values.sum(axis=0))
-                masses.append(draws.weighted(np.full(len(draws.risks), shares[number] / rows)))
+                # A listed scenario is an atom, which two halves of it show as two draws would.
+                copies = 2 if plan.listed[number] else 1
+                losses += [values.sum(axis=0)] * copies
+                masses += [draws.weighted(np.full(len(draws.risks), shares[number] / rows / copies))] * copies
                 size = max(size, float(np.median(np.abs(values[:, :256]).sum(axis=0))))
     order = np.argsort(all_losses := np.concatenate(losses))
     return all_losses[order], np.concatenate(masses)[order], size
-
-
-def probabilities(masses: Array) -> Array:
-    """The masses of ascending bins, made to add up to 1, as likelihood ratios do only on average.
-
-    The middle of the distribution takes up the difference, since its rows carry the large ratios.
-    """
-    levels = (np.cumsum(masses) - masses / 2) / masses.sum()
-    middle = masses * (levels * (1 - levels)) ** 2
-    moved = np.maximum(masses + (1 - masses.sum()) * middle / middle.sum(), 1e-3 * masses)
-    return moved / moved.sum()

@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from dmcore.analysis.allocation.bins import probabilities
+from dmcore.analysis.allocation.bins import Tallied
+from dmcore.analysis.allocation.ranges import Ranges, Weighting
 from dmcore.analysis.allocation.shares import Shares
-from dmcore.base.arrays import Array
+from dmcore.base.arrays import Array, Mask
+from dmcore.estimation.inference import Inference
 from dmcore.interfaces import RiskMeasure
-from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.numerics import expit
+from dmcore.simulation.loss_grid import normalised
 
 _TOLERANCE = 1e-6  # relative, for identities that hold but for rounding and a measure's own quadrature
-_LOGITS = np.arange(-8, 25, 0.25)  # the levels among which thresholds are chosen
 _MARGIN = 1.5  # by which the higher threshold must cut an error; it is passed more rarely, and so seen less
+_PROBE = 1e-8  # of the probability on each side of the focus: two scenarios show the weights beyond all draws
 
 
 def check_weights(measure: RiskMeasure) -> None:
@@ -26,39 +28,77 @@ def check_weights(measure: RiskMeasure) -> None:
             raise measure.fault("returned scenario weights that are not the derivative of its value")
 
 
-def controls(singles: list[ComonotoneSum], center: float) -> tuple[Array, Array]:
-    """Two thresholds for each part, (2, dim), and its exact mean excess over each.
+class Euler:
+    """The weighted means of the parts.
 
-    At the first, all parts together reach `center`, which suits those that move with the loss. At the second
-    the part reaches it alone, beside the others' medians, which suits a part that seldom drives the loss.
+    If the measure has a tail slope, two control variates correct each part: what the draws missed of its
+    mean gets the weight of the smallest losses, and what they missed of its upper tail that of the largest.
     """
-    ladders = {law: law.quantile(expit(_LOGITS)) for law in set(singles)}
-    values, last = np.array([ladders[law] for law in singles]), len(_LOGITS) - 1
-    medians = values[:, np.searchsorted(_LOGITS, 0)]
-    together = max(int(np.searchsorted(values.sum(axis=0), center, side="right")) - 1, 0)
-    alone = np.clip((values - medians[:, None] + medians.sum() <= center).sum(axis=1) - 1, together, last)
-    steps = np.array([np.full(len(singles), together), alone])
-    keys = [list(zip(singles, row.tolist(), strict=True)) for row in steps]
-    excess = {(law, step): law.excess(float(expit(_LOGITS[step]))) for law, step in {*keys[0], *keys[1]}}
-    return values[np.arange(len(singles)), steps], np.array([[excess[key] for key in row] for row in keys])
 
-
-def weighted_means(measure: RiskMeasure, binned: Array, missed: Array) -> Shares:
-    """The contributions, from each replicate's tally and what it missed of each control's mean."""
-    pooled, count = binned.mean(axis=0), len(binned)
-    values, slope = _means(measure, pooled)
-    # Subtracting one replicate from the total would leave rounding in the bins that only it fills.
-    left_out = [_means(measure, np.delete(binned, r, axis=0).mean(axis=0)) for r in range(count)]
-    others, slopes = (np.array(each) for each in zip(*left_out, strict=True))
-    options = [
-        Shares.by_jackknife(
-            values + slope * lack.mean(axis=0),
-            others + slopes[:, None] * (lack.sum(axis=0) - lack) / (count - 1),
+    def __init__(self, worst: Inference, ranges: Ranges) -> None:
+        model = worst.evaluation.sample.model
+        self._measure, self._pivot, self._ranges = model.measure, worst.value, ranges
+        self._means = np.array(model.part_means)
+        self._controlled = model.measure.tail_slope > 0
+        self.thresholds, self._excesses = (
+            ranges.controls() if self._controlled else np.zeros((2, 0, model.dim))
         )
-        for lack in missed.swapaxes(0, 1)
-    ]
-    found = _steadier(*options) if options else Shares.by_jackknife(values, others)
-    return found.widened(_binning_error(measure, pooled, values))
+
+    def __call__(self, tallied: Tallied) -> tuple[Shares, Array]:
+        """The contributions, and the part of their errors that more draws would not remove."""
+        binned, missed, count = tallied.binned, self._excesses - tallied.excesses, len(tallied.binned)
+        pooled, lack = binned.mean(axis=0), missed.mean(axis=0)
+        values, densities = self._estimates(pooled, lack)
+        # Subtracting one replicate from the total would leave rounding in the bins that only it fills.
+        others = (
+            [np.delete(each, r, axis=0).mean(axis=0) for each in (binned, missed)] for r in range(count)
+        )
+        left_out = np.array([self._estimates(*sums)[0] for sums in others])
+        found = _steadier(*(Shares.by_jackknife(own, left_out[:, k]) for k, own in enumerate(values)))
+        held = pooled[0] > 0
+        pooled = pooled[:, held]
+        weighting = Weighting(densities, pooled[0], tallied.squares.sum(axis=0)[held])
+        unseen = self._ranges.unseen(weighting, controlled=self._controlled)
+        return found.widened(unseen), self._binning_error(pooled, lack, values[0])
+
+    def _estimates(self, sums: Array, missed: Array) -> tuple[Array, Array]:
+        """The contributions under each threshold, (2, columns), and the weight density of each bin."""
+        sums = sums[:, sums[0] > 0]
+        means, masses = sums[1:] / sums[0], np.maximum(normalised(sums[0]), 1e-300)
+        losses = np.maximum.accumulate(means.sum(axis=0))
+        if not self._controlled:
+            weights = _weights(self._measure, losses, masses)
+            return np.tile(means @ weights, (2, 1)), weights / masses
+        dim = len(self._means)
+        lack = np.where(np.isfinite(self._means), self._means - means[:dim] @ masses, missed[0])
+        densities = self._densities(losses, masses, missed[0].sum(), (missed[0] - lack).sum())
+        values = np.tile(means @ (densities[1:-1] * masses), (2, 1))
+        values[:, :dim] += densities[0] * lack + (densities[-1] - densities[0]) * missed
+        return values, densities[1:-1]
+
+    def _densities(self, losses: Array, masses: Array, above: float, below: float) -> Array:
+        """The weight of a unit of probability in each bin, and beyond the bins on each side.
+
+        Weights such as an expectile's depend on the means above and below the value, so these are first
+        raised by what the draws missed of them.
+        """
+        span = np.ptp(np.append(losses, self._pivot)) or abs(self._pivot) or 1.0
+        distances = np.concatenate([[-span], losses - self._pivot, [span]])
+        focus = self._measure.focus
+        masses = np.concatenate([[_PROBE * focus], masses * (1 - _PROBE), [_PROBE * (1 - focus)]])
+        for side, missed in ((distances > 0, above), (distances < 0, below)):
+            drawn = masses[1:-1] @ np.abs(side * distances)[1:-1]
+            wanted = max(drawn + missed, drawn / 10) or masses[-1] * span
+            distances[side] *= wanted / (masses[side] @ np.abs(distances[side]))
+        return _weights(self._measure, self._pivot + distances, masses) / masses
+
+    def _binning_error(self, sums: Array, missed: Array, values: Array) -> Array:
+        """The error grows as the square of the bins' width, so it is a third of what doubling it changes."""
+        narrow = sums[0] < (1 - self._measure.focus) / 8  # a heavier bin is an atom, which has no width
+        apart = np.flatnonzero(~(narrow & np.roll(narrow, 1) & _close(sums)))
+        pairings = np.arange(0, sums.shape[1], 2), np.append(0, np.arange(1, sums.shape[1], 2))
+        merged = (np.add.reduceat(sums, np.union1d(starts, apart), axis=1) for starts in pairings)
+        return np.max([np.abs(self._estimates(each, missed)[0][0] - values) for each in merged], axis=0) / 3
 
 
 def _steadier(near: Shares, far: Shares) -> Shares:
@@ -70,31 +110,10 @@ def _steadier(near: Shares, far: Shares) -> Shares:
     )
 
 
-def _binning_error(measure: RiskMeasure, sums: Array, values: Array) -> Array:
-    """The error grows as the square of the bins' width, so it is a third of what doubling that changes."""
-    sums = sums[:, sums[0] > 0]
-    pairings = np.arange(0, sums.shape[1], 2), np.append(0, np.arange(1, sums.shape[1], 2))
-    narrow = sums[0] < (1 - measure.focus) / 8  # a heavier bin is an atom, which has no width
-    changes = []
-    for starts in pairings:
-        kept = np.union1d(starts, np.flatnonzero(~(narrow & np.roll(narrow, 1) & _close(sums))))
-        changes.append(np.abs(_means(measure, np.add.reduceat(sums, kept, axis=1))[0] - values))
-    return np.max(changes, axis=0) / 3
-
-
-def _close(sums: Array) -> Array:
+def _close(sums: Array) -> Mask:
     """Whether each bin lies about as near to the one below as its neighbours do, and so not across a gap."""
     steps = np.diff(sums[1:].sum(axis=0) / sums[0], prepend=-np.inf)
     return steps <= 4 * np.minimum(np.roll(steps, 1), np.roll(steps, -1))
-
-
-def _means(measure: RiskMeasure, sums: Array) -> tuple[Array, float]:
-    """Each part's weighted mean, and the weight for each unit of probability among the largest losses."""
-    sums = sums[:, sums[0] > 0]
-    means, masses = sums[1:] / sums[0], probabilities(sums[0])
-    weights = _weights(measure, np.maximum.accumulate(means.sum(axis=0)), masses)
-    top = masses[::-1].cumsum()[::-1] <= max((1 - measure.focus) / 100, masses[-1])
-    return means @ weights, float(weights[top].sum() / masses[top].sum())
 
 
 def _weights(measure: RiskMeasure, losses: Array, masses: Array) -> Array:

@@ -39,8 +39,8 @@ class Shares:
         return np.hypot.reduce(self.scatter, axis=1)
 
     def widened(self, bias: Array) -> Self:
-        """With a further error of unknown sign."""
-        return replace(self, bias=np.hypot(self.bias, bias))
+        """With a further error of unknown sign, for as many of the first parts as it has entries."""
+        return replace(self, bias=np.hypot(self.bias, np.pad(bias, (0, len(self.bias) - len(bias)))))
 
     def less(self, amounts: Array | float) -> Self:
         """With known amounts taken off."""

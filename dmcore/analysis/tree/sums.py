@@ -6,18 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from dmcore.analysis.allocation.bins import Columns, by_bin, probabilities
+from dmcore.analysis.allocation.bins import Columns, by_bin
 from dmcore.analysis.tree import tails
 from dmcore.analysis.tree.leaves import Leaves
 from dmcore.analysis.tree.pieces import Pieces
 from dmcore.base.arrays import Array
-from dmcore.estimation.evaluation import standard_error
+from dmcore.estimation.scatter import standard_error
 from dmcore.interfaces import RiskMeasure
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.core_measures import Centered
 from dmcore.model.model import Model
 from dmcore.model.subtree import Purpose
 from dmcore.simulation.context import Context
+from dmcore.simulation.loss_grid import normalised
 from dmcore.simulation.plan import Plan
 from dmcore.simulation.source import Draws
 
@@ -88,7 +89,7 @@ class Sums:
         # What is left of an atom's variance, or of one in a bin of its own, is rounding.
         rounding = 1e-10 * offsets**2 + (1e-12 * (np.abs(self.anchors) + np.abs(self._body).max())) ** 2
         spreads = np.sqrt(np.where(variances > rounding, variances, 0))
-        law = Pieces.of_bins(self.lows, self.highs, probabilities(mass), self.anchors + offsets, spreads)
+        law = Pieces.of_bins(self.lows, self.highs, normalised(mass), self.anchors + offsets, spreads)
         if self.envelope is None:
             return law
         below, above = self.missed.mean(axis=0)
@@ -132,7 +133,7 @@ class Sums:
         """The measure of the weighted total in some replicates, and the mean of its body."""
         mass, first = self.binned[replicates, :2].mean(axis=0)
         held, tail = mass > 0, _uncentered(measure)
-        totals, masses = self.anchors[held] + first[held] / mass[held], probabilities(mass[held])
+        totals, masses = self.anchors[held] + first[held] / mass[held], normalised(mass[held])
         missed = np.nan_to_num(self.missed[replicates, int(weight > 0)].mean(), posinf=0)
         value = tail.value(weight * totals, masses) + tail.tail_slope * abs(weight) * missed
         return value, weight * float(masses @ np.clip(totals, *self._body))
