@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from dmcore.base.text import printable
 from dmcore.results import listings, narrative
 from dmcore.results.parts import Region
+from dmcore.results.views import side_by_side
 
 if TYPE_CHECKING:
     from dmcore.results.result import Result
@@ -29,6 +30,7 @@ def result_html(result: Result) -> str:
         *warnings(result.notes),
         _scale(result, amounts),
         _listing(listings.measures(result, amounts.estimate)),
+        _listing(side_by_side(result, amounts.estimate)),
         _listing(listings.diversification(result, amounts.estimate)),
         _listing(listings.distance(result, amounts.estimate)),
         _listing(listings.implied(result)),

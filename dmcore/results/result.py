@@ -29,6 +29,7 @@ from dmcore.results.parts import (
     Solving,
 )
 from dmcore.results.summary import summary
+from dmcore.results.views import View
 
 
 class Result(Record):
@@ -56,6 +57,9 @@ class Result(Record):
     diversification: Diversification | None = Field(None, description="For a centred measure of a sum.")
     segments: dict[str, Segment] | None = Field(None, description="By name, if the model has segments.")
     nodes: dict[str, Node] | None = Field(None, description="The inner totals of a tree, by their paths.")
+    views: dict[str, dict[str, View]] | None = Field(
+        None, description="For each risk that has them, figures such as gross, ceded and net."
+    )
     allocation: dict[str, Contribution] | None = Field(None, description="By risk, if it was asked for.")
     allocation_gap: Estimate | None = Field(
         None, description="The worst case less the sum of the contributions, as they were sampled."

@@ -11,6 +11,7 @@ from dmcore.base.text import columns, printable
 from dmcore.results import listings
 from dmcore.results.listings import Listing
 from dmcore.results.parts import Bracket, Estimate, Region
+from dmcore.results.views import side_by_side
 
 if TYPE_CHECKING:
     from dmcore.results.result import Result
@@ -41,6 +42,7 @@ def summary(result: Result) -> str:
         return plus_minus(estimate.value, estimate.stderr, result.value)
 
     lines += _listing(listings.measures(result, lambda each: plus_minus(each.value, each.stderr)))
+    lines += _listing(side_by_side(result, write))
     lines += _listing(listings.diversification(result, write))
     lines += _listing(listings.distance(result, write)) + _listing(listings.implied(result))
     for region in result.regions:

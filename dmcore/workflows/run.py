@@ -11,6 +11,7 @@ from dmcore.analysis.bounds import bounds as compute_bounds
 from dmcore.analysis.bounds import check_bounds
 from dmcore.analysis.further import further_measures, return_period
 from dmcore.analysis.mean import needs_no_sample
+from dmcore.analysis.views import views
 from dmcore.analysis.worst import solve
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
@@ -76,6 +77,8 @@ def run(
             )
             parts.append(breakdown.by_risk(model, split))
         parts.append(breakdown.by_segment(context, split))
+        if benchmarks:
+            parts.append(views(model))
         if model.also:
             also, notes = further_measures(context, model, worst)
             parts.append({"also": also, "notes": notes})

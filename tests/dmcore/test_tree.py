@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import dmcore
-from dmcore import InputError, Model
-from dmcore.analysis.tree.total import Total
+from dmcore import InputError, Model, Total
 from support import close_to
 
 N = "normal(0, 1)"
@@ -90,3 +89,18 @@ def test_an_infinite_mean_inside_is_refused_unless_it_is_capped():
         Model(**keys)
     capped = dmcore.run(Model(**keys, aggregation="excess_of_loss(0, 1)"), samples=4096, benchmarks=False)
     assert 1.9 < capped.value <= 2 + 4 * capped.stderr
+
+
+def test_an_inner_file_is_found_beside_the_outer_one_and_saved_within_it(tmp_path):
+    (tmp_path / "inner.toml").write_text(f'risks = ["{N}", "{N}"]\ndependence.center = "gaussian(0.5)"\n')
+    outer = 'measure = "avar(0.99)"\ndependence.center = "gaussian(0.3)"\nrisks.a = "total(\'{}\')"\n'
+    (tmp_path / "outer.toml").write_text(outer.format("inner.toml"))
+    model = Model.load(tmp_path / "outer.toml")
+    (tmp_path / "inner.toml").unlink()
+    model.save(tmp_path / "saved.toml")
+    assert Model.load(tmp_path / "saved.toml") == model and model.risks[0].marginal == pair(0.5)
+    with pytest.raises(InputError, match=r"inner\.toml"):
+        Model.load(tmp_path / "outer.toml")
+    (tmp_path / "outer.toml").write_text(outer.format("outer.toml"))
+    with pytest.raises(InputError, match="nested"):
+        Model.load(tmp_path / "outer.toml")

@@ -13,6 +13,7 @@ from dmcore import Centered, DmriskError, Model, Result
 from dmcore.base.text import printable
 from dmcore.results import listings, narrative
 from dmcore.results.narrative import Amounts
+from dmcore.results.views import side_by_side
 
 
 def render(result: Result) -> tuple[str, list[str]]:
@@ -26,6 +27,7 @@ def render(result: Result) -> tuple[str, list[str]]:
         amounts=amounts,
         narrative=narrative,
         listings=listings,
+        views=side_by_side(result, amounts.estimate),
         tables=tables,
         inputs=inputs,
         figures=_key_figures(result, amounts),
