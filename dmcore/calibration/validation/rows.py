@@ -113,8 +113,8 @@ def _plain(name: str) -> str:
 
 def _is_padded(values: Array) -> bool:
     """Whether the periods without any loss all come last, as when a table lists only the others."""
-    empty = ~values.any(axis=1)
-    return bool(empty.sum() >= _FEWEST_EMPTY and empty[-empty.sum() :].all())
+    empty = int(np.count_nonzero(~values.any(axis=1)))
+    return empty >= _FEWEST_EMPTY and not values[-empty:].any()
 
 
 def _overlap(values: Array) -> int:
