@@ -44,7 +44,7 @@ def amounts_column(table: "Table", column: Column | None, *taken: Column | None)
     if column is not None:
         return column
     free = [name for name in table.numeric if name not in taken]
-    amounts = [name for name in free if not _LABEL.fullmatch(words(name))] or free
+    amounts = [name for name in free if not _LABEL.fullmatch(words(name))]
     if len(amounts) != 1:
         choices = ", ".join(amounts[:30] or table.names[:30])
         raise table.error(f"Say which column holds the losses, with `column`. Choose from: {choices}.")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from dmcore.data import Table
 
 _YEAR_HEADINGS = ("year", "sim year", "simulation year", "year id", "trial")
+# Several risks take their columns from one table, whose column of years need be read only once.
+_doubted: WeakKeyDictionary["Table", list[str]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,9 @@ def read_years(file: DataFile, column: Column | None, year: Column | None, years
         losses = with_blanks_settled(file, table, column)
         if years is not None:
             return Years(_yearly(table, np.nan_to_num(losses), year, years), table.warnings)
-        notes = [f"{file.path.name}: {note}" for note in _doubts(table, year)]
+        if table not in _doubted:
+            _doubted[table] = [f"{file.path.name}: {note}" for note in _doubts(table, year)]
+        notes = _doubted[table]
         return Years(losses, (*table.warnings, *notes))
 
 
