@@ -75,6 +75,7 @@ def fit(
 ) -> Calibration:
     """Fit a model to losses: a file, an array, a DataFrame, or the `Losses` of a reader in `dmcore.data`.
 
+    Options for reading belong to the reader, as in ``fit(read_losses(path, returns=True))``.
     Families are named by SPECs whose keywords are options of the fit, such as "spliced(upper=10)" or
     "student(method=tau)". A choice that is left open goes to the families that declare a `Default` for it.
 
@@ -154,7 +155,7 @@ def _losses(data: Any, columns: Sequence[str] | None, dialect: Dialect | None) -
         )
     if len(constant := np.flatnonzero(np.ptp(losses.values, axis=0) == 0)):
         risk = constant[0]
-        chooser = option("columns" if losses.incidents is None else "types")
+        chooser = option("columns" if losses.counts is None else "types")
         raise InputError(
             f"The risk {brief(losses.names[risk])} is {losses.values[0, risk]:g} in every row, "
             f"so there is nothing to fit. Choose the others with {chooser}."

@@ -158,7 +158,8 @@ class Compound(Marginal):
     def accuracy(self) -> float:
         return self._curve.accuracy
 
-    def _at_least_one(self, w: Complex) -> Complex:
+    def at_least_one(self, w: Complex) -> Complex:
+        """1 - E (1 - w)^N for the count N."""
         if isinstance(self.frequency, Count):
             return self.frequency.at_least_one(w)
         # 1 - E z^N = (1 - z) sum_n P(N > n) z^n
@@ -172,12 +173,12 @@ class Compound(Marginal):
     @cached_property
     def _positive(self) -> float:
         """P(X > 0)."""
-        return min(float(self._at_least_one(self.severity.sf(np.zeros(1)).astype(complex))[0].real), 1.0)
+        return min(float(self.at_least_one(self.severity.sf(np.zeros(1)).astype(complex))[0].real), 1.0)
 
     @cached_property
     def _whole(self) -> Curve | None:
         span = self.severity.span
-        return None if span is None else whole_curve(self.severity, self._at_least_one, span)
+        return None if span is None else whole_curve(self.severity, self.at_least_one, span)
 
     @cached_property
     def _curve(self) -> Curve:
@@ -187,7 +188,7 @@ class Compound(Marginal):
         median, rare = self.severity.isf(self.severity.sf(np.zeros(1)) * [0.5, 1e-6])
         typical = max(median, 1e-12 * rare)
         start = 3 * typical * max(self.frequency.expectation(), 1)
-        curve = smooth_curve(self.severity, self._at_least_one, self._positive, start)
+        curve = smooth_curve(self.severity, self.at_least_one, self._positive, start)
         if curve.accuracy > WORST_ACCURACY:
             raise InputError(
                 f"{self} can be computed only to a relative error of {curve.accuracy:.3g}, over the limit of "

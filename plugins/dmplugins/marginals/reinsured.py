@@ -178,7 +178,7 @@ class Reinsured(Derived):
         if isinstance(gross, EventLossTable):
             return gross.claims
         assert isinstance(gross, Compound)
-        return Claims(gross._at_least_one, gross.frequency.expectation(), gross.severity)
+        return Claims(gross.at_least_one, gross.frequency.expectation(), gross.severity)
 
     @cached_property
     def _terms(self) -> Terms:

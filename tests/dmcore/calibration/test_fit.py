@@ -258,7 +258,9 @@ def test_the_breach_list(shared):
 
 def test_loss_and_alae(shared):
     claims = pd.read_csv(shared / "data/classic/loss_alae.csv").query("Censored == 0")
-    outcome = fit(claims, columns=["Loss", "ALAE"], tails=(), center="gumbel", compare=False)
+    outcome = fit(
+        claims, columns=["Loss", "ALAE"], tails=(), center="gumbel", ties="mean_rank", compare=False
+    )
     assert (len(claims), outcome.model.dependence.center.theta) == (1466, pytest.approx(1.42483, abs=6e-5))
 
 
