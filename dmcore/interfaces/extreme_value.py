@@ -1,6 +1,7 @@
 """Extreme-value copulas of two risks, from their Pickands function."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,7 @@ _ROUNDING = 1e-9
 # More mass than this on one ray is an atom.
 _ATOM = 1e-6
 _NEWTON_STEPS = 6
+_CUBIC_REACH = 10.0
 
 
 class ExtremeValue(FromFormula):
@@ -43,9 +45,7 @@ class ExtremeValue(FromFormula):
                 "Choose a family for any number of risks."
             )
         if self._fault:
-            raise InputError(
-                f"{self} is no copula, as its Pickands function {self._fault}. Change its parameters."
-            )
+            raise InputError(f"The Pickands function of {self} {self._fault}. Change its parameters.")
 
     def offers(self, method: str) -> bool:
         return super().offers(method) and (method != "logpdf" or self._smooth)
@@ -102,6 +102,9 @@ class ExtremeValue(FromFormula):
         """A; the cdf of the share; and the two parts of its density, from A' and from A''."""
         t = open_unit(t)
         value, slope, half_bend = self._taylor_terms(self.pickands, t, 1.0, 2)
+        # Only strong dependence overflows, and only next to 0 and 1, where A is then max(t, 1 - t).
+        lost = ~np.isfinite(slope + half_bend)
+        slope[lost], half_bend[lost] = np.sign(t[lost] - 0.5), 0
         first, second = (np.maximum(1 + side * slope / value, 0) for side in (-t, 1 - t))
         return value, t * second, first * second, np.maximum(2 * t * (1 - t) * half_bend / value, 0)
 
@@ -111,18 +114,18 @@ class ExtremeValue(FromFormula):
 
     def _weight(self, z: Array) -> Array:
         """The chance that the level is a product of two uniforms rather than one. On an atom it is 0."""
-        y = self._share_logit(z)
+        y = self._share_table(z)
         below, above = (self._parts(expit(y + step))[1] for step in (-1e-13, 1e-13))
         _, _, cross, bend = self._parts(expit(y))
         return np.where(above - below > _ATOM, 0, cross / np.maximum(cross + bend, 1e-300))
 
     @cached_property
-    def _share_table(self) -> Table:
-        return Table(self._share_logit, reach=16.0, pieces=512, tolerance=1e-7)
+    def _share_table(self) -> Callable[[Array], Array]:
+        return _tabulated(self._share_logit)
 
     @cached_property
-    def _weight_table(self) -> Table:
-        return Table(self._weight, reach=16.0, pieces=512, tolerance=1e-6)
+    def _weight_table(self) -> Callable[[Array], Array]:
+        return _tabulated(self._weight)
 
     @cached_property
     def _masses(self) -> tuple[float, float]:
@@ -141,6 +144,9 @@ class ExtremeValue(FromFormula):
     def _fault(self) -> str:
         try:
             value, slope = self._taylor_terms(self.pickands, _SHARES, 1.0, 1)
+            # An overflow can leave a valid function that is not the one meant.
+            with np.errstate(all="ignore", over="raise"):
+                self.pickands(_SHARES)
         except ArithmeticError as error:
             return f"cannot be worked out ({error})"
         inside = (value > np.maximum(_SHARES, 1 - _SHARES) - _ROUNDING) & (value < 1 + _ROUNDING)
@@ -148,6 +154,22 @@ class ExtremeValue(FromFormula):
             k = np.flatnonzero(~inside)[np.abs(_SHARES[~inside] - 0.5).argmin()]
             return f"is {value[k]:.6g} at t = {_SHARES[k]:.6g}, outside the range from max(t, 1 - t) to 1"
         return "" if np.diff(slope).min() > -_ATOM else "is not convex"
+
+
+def _tabulated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A fast version of a function of a logit. Far out, where rounding defeats a cubic, lines will do."""
+    far = np.arange(_CUBIC_REACH, _REACH + 2, 0.05)
+    knots = np.concatenate([-far[::-1], far])
+    values = function(knots)
+    table = Table(function, _CUBIC_REACH, pieces=256, tolerance=1e-6)
+
+    def tabulated(z: Array) -> Array:
+        outside = np.abs(z) >= _CUBIC_REACH
+        found = table(np.where(outside, 0, z))
+        found[outside] = np.interp(z[outside], knots, values)
+        return found
+
+    return tabulated
 
 
 def _minus_log_level(w: Array, weight: Array) -> Array:

@@ -126,7 +126,7 @@ class Judgement:
         """The parameter at which the mean over all pairs has the stated value."""
         target = self._one_value(measure, key)
         at = self._curve(members, measure)
-        grid = members.grid
+        grid = [place for place in members.grid if members.at(members.value(place)) is not None]
         gaps = np.array([at(place) for place in grid]) - target
         if np.ptp(gaps) < _ROUNDING or np.count_nonzero(gaps == 0) > 1:
             raise self._without_effect(measure, key, gaps[np.abs(gaps).argmin()] + target)

@@ -11,7 +11,10 @@ from dmplugins.copulas.grouped_student import GroupedStudent
 from dmplugins.copulas.gumbel import Gumbel
 from dmplugins.copulas.husler_reiss import HuslerReiss
 from dmplugins.copulas.joe import Joe
+from dmplugins.copulas.marshall_olkin import MarshallOlkin
 from dmplugins.copulas.mixture import Mixture
+from dmplugins.copulas.nested import Nested
+from dmplugins.copulas.skew_student import SkewStudent
 from dmplugins.copulas.student import Student
 from dmplugins.copulas.survival import Survival
 from dmplugins.copulas.vine import Vine
@@ -34,7 +37,10 @@ def dmcore_components() -> list[type[Component]]:
         Gumbel,
         HuslerReiss,
         Joe,
+        MarshallOlkin,
         Mixture,
+        Nested,
+        SkewStudent,
         Student,
         Survival,
         Vine,

@@ -1,6 +1,6 @@
 """The Clayton copula."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,8 @@ class Clayton(Frailty):
 
     Its generator is psi(s) = (1 + s)^(-1 / theta), and Kendall's tau is theta / (theta + 2).
     """
+
+    most_linked: ClassVar[float] = 18
 
     theta: float = Field(ge=-1, le=MAX_THETA, description="0 is independence; negative only for two risks.")
 
@@ -38,6 +40,9 @@ class Clayton(Frailty):
 
     def log_frailty(self, w: Array) -> Array:
         return log_gamma_quantile(1 / self._theta, w[0])
+
+    def link(self, s: Any, alpha: float) -> Any:
+        return np.expm1(alpha * np.log1p(s))
 
     def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         theta = self._theta

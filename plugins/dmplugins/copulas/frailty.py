@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Frailty(Archimedean):
     """
 
     frailty_uniforms: ClassVar[int] = 1
+    most_linked: ClassVar[float] = MAX_THETA
+    """The largest theta of a group in a nested copula, for which `link` stays within the range of floats."""
 
     theta: float
 
@@ -30,6 +32,14 @@ class Frailty(Archimedean):
     @abstractmethod
     def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         """A point in two dimensions from just two uniforms, which suits Sobol points better."""
+
+    @abstractmethod
+    def link(self, s: Any, alpha: float) -> Any:
+        """psi^-1(psi_1(s)), where psi_1 has theta / alpha in place of theta. It is differentiated."""
+
+    def log_inner_frailty(self, log_frailty: Array, alpha: float, w: Array) -> Array:
+        """log V_1, where E exp(-s V_1) = exp(-V link(s)), from uniforms (frailty_uniforms, n). Optional."""
+        raise NotImplementedError
 
     def check(self, dim: int) -> None:
         if self.theta < 0 and dim > 2:

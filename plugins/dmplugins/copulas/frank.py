@@ -24,6 +24,7 @@ class Frank(Frailty):
     """
 
     frailty_uniforms: ClassVar[int] = 2
+    most_linked: ClassVar[float] = 500
 
     theta: float = Field(
         ge=-MAX_THETA, le=MAX_THETA, description="0 is independence; negative only for two risks."
@@ -54,6 +55,10 @@ class Frank(Frailty):
         """Kemp's (1981) logarithmic variate: geometric, with a random chance of success."""
         log_count = np.log(-np.log1p(-w[1])) - log_minus_log1mexp(self._theta * w[0])
         return np.where(log_count > 36, log_count, np.log1p(np.floor(np.exp(np.minimum(log_count, 36)))))
+
+    def link(self, s: Any, alpha: float) -> Any:
+        outer, inner = (log1mexp(np.array(theta)) for theta in (self._theta, self._theta / alpha))
+        return outer - log1mexp(-alpha * log1mexp(s - inner))
 
     def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         # The conditional quantile. Negative dependence is the mirror image of positive.

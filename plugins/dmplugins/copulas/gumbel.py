@@ -49,6 +49,12 @@ class Gumbel(Frailty):
         rest = np.log(np.sin((1 - alpha) * angle) / -np.log(w[1]))
         return np.log(np.sin(alpha * angle)) + (self.theta - 1) * rest - self.theta * whole
 
+    def link(self, s: Any, alpha: float) -> Any:
+        return s**alpha
+
+    def log_inner_frailty(self, log_frailty: Array, alpha: float, w: Array) -> Array:
+        return log_frailty / alpha + self.replace(theta=1 / alpha).log_frailty(w)
+
     def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         """The larger coordinate from the first uniform, so that it alone decides on the upper tail."""
         # With r = -log C(U), and r0 its value were both coordinates the larger, d = log(r / r0) solves

@@ -1,6 +1,6 @@
 """The Joe copula."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -24,6 +24,8 @@ class Joe(Frailty):
 
     Its generator is psi(s) = 1 - (1 - exp(-s))^(1 / theta).
     """
+
+    most_linked: ClassVar[float] = 18
 
     theta: float = Field(ge=1, le=MAX_THETA, description="1 is independence.")
 
@@ -51,6 +53,9 @@ class Joe(Frailty):
         count = np.floor(np.exp(np.clip(log_x, 0, 36)))
         count += log_tail < np.log(poch(count + 1, -alpha))
         return np.where(log_x > 36, log_x, np.log(count))
+
+    def link(self, s: Any, alpha: float) -> Any:
+        return -log1mexp(-alpha * log1mexp(s))
 
     def pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         """The conditional quantile, by Newton's method from above the root of a convex function."""

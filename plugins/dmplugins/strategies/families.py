@@ -10,6 +10,7 @@ from dmcore import Component, Copula, DistortedMix, Distortion, Reflected
 from dmplugins.copulas.empirical import Empirical as EmpiricalCopula
 from dmplugins.copulas.grouped_student import GroupedStudent
 from dmplugins.copulas.mixture import Mixture
+from dmplugins.copulas.nested import Nested
 from dmplugins.copulas.vine import Vine
 from dmplugins.distortions.blocks import Blocks
 from dmplugins.distortions.per_risk import PerRisk
@@ -99,6 +100,15 @@ def _grouped_student(draw: Draw, dim: int) -> Table:
     return {"groups": groups, "df": _list(df, len(groups))}
 
 
+def _nested(draw: Draw, dim: int) -> Table:
+    """Groups that are at least as dependent within as between. Risks with the label 0 are in none."""
+    family, theta = draw(st.sampled_from(["gumbel", "clayton", "frank", "joe"])), draw(_tenths(1, 4))
+    labels = [1, *draw(_list(st.integers(0, 2), dim - 1))]
+    groups = [[k + 1 for k in range(dim) if labels[k] == label] for label in sorted(set(labels) - {0})]
+    within = [{"type": family, "theta": theta + draw(_tenths(0, 5))} for _ in groups]
+    return {"of": {"type": family, "theta": theta}, "groups": groups, "within": within}
+
+
 def _mixture(draw: Draw, dim: int) -> Table:
     parts = [draw(Copula) for _ in range(draw(st.integers(1, 3)))]
     return {"of": parts, "weights": _shares(draw, len(parts))}
@@ -173,6 +183,7 @@ RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     EmpiricalCopula: _empirical_copula,
     GroupedStudent: _grouped_student,
     Mixture: _mixture,
+    Nested: _nested,
     PerRisk: _per_risk,
     PiecewiseLinear: _piecewise_linear,
     Psg: _psg,

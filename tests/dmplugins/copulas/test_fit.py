@@ -215,9 +215,10 @@ def test_unfit_data_and_options_are_refused(family):
 @pytest.mark.parametrize("family", FITTED, ids=lambda family: family.name)
 def test_a_few_rows_full_of_ties_give_a_copula_that_a_file_can_hold(family):
     u = ranks(np.random.default_rng(4).poisson(0.4, (16, 2 if issubclass(family, ExtremeValue) else 3)))
+    needed = {"groups": [[1, 2]]} if family.name == "nested" else {}
     for method in family.fit_methods:
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            found = family.fit(u.tolist(), method=method)
+            found = family.fit(u.tolist(), method=method, **needed)
         assert np.isfinite(
             Copula.create(found.to_dict()).sample(9, u.shape[1], np.random.default_rng(0))
         ).all()
