@@ -130,9 +130,8 @@ class ExtremeValue(FromFormula):
     @cached_property
     def _masses(self) -> tuple[float, float]:
         """The integrals of the two parts of the share's density. What they leave of 1 lies on atoms."""
-        cross, bend = (
-            integrate_panels(lambda t, k=k: self._parts(t)[k], _SHARES, 1e-8).sum() for k in (2, 3)
-        )
+        cross = integrate_panels(lambda t: self._parts(t)[2], _SHARES, 1e-8).sum()
+        bend = integrate_panels(lambda t: self._parts(t)[3], _SHARES, 1e-8).sum()
         return float(cross), float(bend)
 
     @cached_property

@@ -170,8 +170,8 @@ class Judgement:
 
     def _dim(self, known: dict[str, Any]) -> int:
         """The number of risks, if the model or a matrix gives it. Otherwise one pair stands for all."""
-        given = (*self.numbers.values(), known.get(self.family.matrix_parameter))
-        sizes = [len(x) for x in given if isinstance(x, list | tuple) or getattr(x, "ndim", 0)]
+        given = (*self.numbers.values(), known.get(self.family.matrix_parameter, 0))
+        sizes = [len(x) for x in given if isinstance(x, list | tuple) or np.ndim(x)]
         return max(self.dim or (sizes[0] if sizes else 2), 2)
 
     def _note_doubts(self, solved: dict[str, Any], pairs: list[tuple[Association, str]]) -> None:

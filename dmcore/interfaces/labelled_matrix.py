@@ -152,7 +152,7 @@ class _Layout:
         row, column = near[0] if near else (only_rows[0], only_columns[0])
         return f" The row {brief(row)} has no column of its name. Did you mean {brief(column)}?"
 
-    def _refuse(self, faulty: Array, cells: Array, reason: str, others: Array | None = None) -> None:
+    def _refuse(self, faulty: np.ndarray, cells: Array, reason: str, others: Array | None = None) -> None:
         if faulty.any():
             i, j = np.argwhere(faulty)[0].tolist()
             why = reason if others is None else reason.format(others[i, j])

@@ -78,7 +78,7 @@ class Ranks:
     @cached_property
     def tied(self) -> np.ndarray:
         """Whether each risk has a censored value."""
-        return self.censored.any(axis=0)
+        return np.asarray(self.censored.any(axis=0))
 
     def columns(self, risks: Sequence[int] | Indices) -> Self:
         """The same rows for some of the risks.

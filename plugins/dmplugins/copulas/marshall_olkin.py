@@ -79,7 +79,8 @@ class MarshallOlkin(Copula):
             side = (alpha[risks] * x).argmin(axis=1)
             risk, own = risks[rows, side], x[rows, side]
             cdf = np.exp(alpha[risk] * own - x.sum(axis=1))
-            return ((cdf - shares) ** 2).sum(), np.bincount(risk, 2 * (cdf - shares) * cdf * own, dim)
+            slopes = np.bincount(risk, 2 * (cdf - shares) * cdf * own, dim).astype(float)
+            return ((cdf - shares) ** 2).sum(), slopes
 
         found = minimize(distance, np.full(dim, 0.5), jac=True, method="L-BFGS-B", bounds=[(0, 1)] * dim)
         return cls(alpha=found.x.tolist())

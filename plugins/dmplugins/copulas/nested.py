@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, Copula, InputError, Ranks, Ties
-from dmcore.numerics import open_unit, taylor_terms
+from dmcore.numerics import Indices, open_unit, taylor_terms
 from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.frailty import Frailty
 
@@ -175,10 +175,10 @@ class Nested(Copula):
         self.check(dim)
         matrix = measure(self.of, dim)
         for risks, inner in self._parts():
-            matrix[(..., *np.ix_(risks, risks))] = measure(inner, len(risks))
+            matrix[..., np.array(risks)[:, None], risks] = measure(inner, len(risks))
         return matrix
 
-    def _pairs_between(self, ranks: Ranks) -> Array:
+    def _pairs_between(self, ranks: Ranks) -> Indices:
         labels = -1 - np.arange(ranks.u.shape[1])
         for number, (risks, _) in enumerate(self._parts()):
             labels[risks] = number

@@ -61,7 +61,7 @@ def _pooled(factors: Array, weights: Array) -> tuple[Array, Array]:
     """The mean angle in each class, as its sine, and the class's weight."""
     angles = np.arcsin(factors.ravel())
     classes = (angles * (_CLASSES / (np.pi / 2))).astype(np.intp)
-    mass, moment = (np.bincount(classes, weights.ravel() * x) for x in (1, angles))
+    mass, moment = (np.bincount(classes, weights.ravel() * x).astype(float) for x in (1, angles))
     return np.sin(moment[mass > 0] / mass[mass > 0]), mass[mass > 0]
 
 
