@@ -195,7 +195,7 @@ class _Rows:
         if not (left := [name for name in self._left_over() if name in self._table.numeric]):
             return []
         return [
-            f"{self._source.file.path.name}: No parameter is called {' or '.join(left)}, so that is not used."
+            f"{self._source.file.path.name}: No parameter is called {' or '.join(left)}, so those numbers are not used."
         ]
 
     def _left_over(self) -> list[str]:

@@ -261,3 +261,57 @@ def test_a_shared_method_is_blamed_on_the_family_that_ran_it():
     for family in (First, Second):
         with pytest.raises(PluginError, match=rf"The {family.name} copula .* KeyError.*\(in sample,"):
             dmcore.run(example("inverse-gaussian").replace(candidates=[family()]), samples=256)
+
+
+GAMMA = """
+from dmcore import Marginal, hookimpl
+
+class Gamma(Marginal):
+    '''Uniform, whatever its name.'''
+    top: float
+    def cdf(self, x):
+        return (x / self.top).clip(0, 1)
+    def quantile(self, u):
+        return u * self.top
+
+@hookimpl
+def dmcore_components():
+    return [Gamma]
+"""
+
+
+def test_a_plugin_keeps_a_name_that_was_bundled_later(install):
+    bundled = dmcore.Marginal.create("gamma(2, 1)")
+    install("acme", GAMMA)
+    theirs = dmcore.Marginal.create("gamma(8)")
+    assert theirs.quantile(0.5) == 4 and theirs.to_dict()["type"] == "gamma"
+    assert bundled.to_dict()["type"] == "dmrisk_gamma"
+    assert dmcore.Marginal.create(bundled.to_dict()) == bundled
+    assert "clash" not in dmrisk("plugin", "list").out
+
+
+def test_a_name_of_the_first_release_still_clashes(install):
+    install("acme", GAMMA.replace("Gamma", "Normal"))
+    with pytest.raises(InputError, match=r"'normal' is claimed by dmrisk .* and acme 1\.2"):
+        dmcore.Marginal.create("normal(0, 1)")
+
+
+def test_a_script_keeps_a_name_that_was_bundled_later(monkeypatch):
+    bundled = dmcore.Marginal.create("gamma(2, 1)")
+    monkeypatch.setattr("dmcore.plugins.registry._defined", {})
+    exec(GAMMA, {"__name__": "__main__"})
+    own = dmcore.Marginal.create("gamma(8)")
+    assert own.quantile(0.5) == 4
+    assert [dmcore.Marginal.create(each.to_dict()) for each in (own, bundled)] == [own, bundled]
+
+
+def test_damaged_packages_are_listed_as_broken(tmp_path):
+    (malformed := tmp_path / "other-1.0.dist-info").mkdir()
+    (malformed / "METADATA").write_text("Metadata-Version: 2.1\nName: other\nVersion: 1.0\n")
+    (malformed / "entry_points.txt").write_text("[console_scripts]\nno equals sign\n")
+    (nameless := tmp_path / "acme-1.2.dist-info").mkdir()
+    (nameless / "entry_points.txt").write_text("[dmcore]\nplugin = acme\n")
+    command = [sys.executable, "-m", "dmcli", "plugin", "list", "copula"]
+    listing = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "broken: other 1.0 (entry_points.txt): Its entry_points.txt is malformed" in listing
+    assert "broken: acme (acme): Its METADATA file is missing" in listing and "gumbel" in listing
