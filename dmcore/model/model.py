@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -42,7 +42,6 @@ from dmcore.plugins.registry import registry
 FORMAT = 1
 
 _MOST_FURTHER = 50  # measures in `also`, each of which is solved for
-_AnyModel = TypeVar("_AnyModel", bound="Model")
 _version = cache(version)
 
 
@@ -222,16 +221,17 @@ class Model(Record):
         """The loss from which the answer counts. The tolerance is relative to the distance from it."""
         return float(self.part_origins.sum())
 
-    def varied(self, **changes: Any) -> Self:
+    def varied(self, **changes: Any) -> "Model":
         """As `replace` for finished parts, but unchecked, and with no `also` and the default solver.
 
         Args:
             **changes: The fields to change, with their values.
         """
-        other = self.model_construct(**self.as_keywords() | {"solver": None, "also": ()} | changes)
+        fields: dict[str, Any] = self.as_keywords() | {"solver": None, "also": ()} | changes
+        other = self.model_construct(**fields)
         return other if "risks" in changes else _with_marginals(other, self.marginals)
 
-    def refined(self, seed: int | None, rtol: float | None, path: tuple[int, ...] = ()) -> Self:
+    def refined(self, seed: int | None, rtol: float | None, path: tuple[int, ...] = ()) -> "Model":
         """This model, with each risk that is a total to be sampled for one run.
 
         Args:
@@ -305,7 +305,7 @@ def _shared(marginals: list[Marginal]) -> tuple[Marginal, ...]:
     return tuple(first.setdefault(marginal, marginal) for marginal in marginals)
 
 
-def _with_marginals(model: _AnyModel, marginals: tuple[Marginal, ...]) -> _AnyModel:
+def _with_marginals(model: Model, marginals: tuple[Marginal, ...]) -> Model:
     """A variant keeps the tables of the model that it came from."""
     vars(model)["marginals"] = marginals
     return model

@@ -72,7 +72,9 @@ def _error(model: Model, risks: Iterable[int]) -> float:
 
 def _widened(fields: dict[str, Any], model: Model) -> dict[str, Any]:
     error = _error(model, range(model.dim))
-    found = {key: _each(fields[key], error) for key in ("benchmarks", "also") if fields.get(key)}
+    found: dict[str, Any] = {
+        key: _each(fields[key], error) for key in ("benchmarks", "also") if fields.get(key)
+    }
     found["best"] = fields.get("best") and fields["best"].widened(error)
     if fields.get("quantile_stderr") is not None:
         low, high = fields["quantile_interval"]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import dmcore
 from dmcore import InputError, Model, PluginError, RiskMeasure
@@ -75,6 +75,26 @@ def test_var_beside_a_large_lumpy_risk():
         result.allocation.values(), [normal / 1.09, normal * 0.09 / 1.09, 1000], strict=True
     ):
         assert close_to(part, truth, cap=0.5 * truth)
+
+
+def test_a_rare_value_that_no_draw_meets_is_within_the_error():
+    # Opposed to the large risk, the rare gain falls among its very largest losses, which weigh 20 each.
+    rare = "empirical([-500, 0], [1, 9999999])"
+    model = Model(risks=[rare, "gpd(0, 600)"], center="countermonotone", measure="spectral(dual_power, 20)")
+    assert close_to(allocated(model).allocation["X1"], -500 * 1e-7 * 20, cap=0.002)
+
+
+def test_an_expectile_with_a_short_position():
+    sds, weights = np.array([1.0, 2.0]), np.array([1, -1])
+    model = Model(
+        risks=[f"normal(0, {sd})" for sd in sds],
+        center="independence",
+        aggregation=f"sum({weights.tolist()})",
+        measure="expectile(0.999)",
+    )
+    standard = optimize.brentq(lambda u: 0.998 * (stats.norm.pdf(u) - u * stats.norm.sf(u)) - 0.001 * u, 0, 9)
+    for part, sd in zip(allocated(model).allocation.values(), sds, strict=True):
+        assert close_to(part, standard * sd**2 / np.sqrt(5), cap=0.01)
 
 
 class TailMean(RiskMeasure):

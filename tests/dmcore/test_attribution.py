@@ -7,7 +7,7 @@ from scipy import stats
 import dmcore
 from dmcore import Model
 from reported import Page, quick, small
-from support import close_to, dmrisk
+from support import close_to, dmrisk, example
 
 AVAR = stats.norm.pdf(stats.norm.ppf(0.975)) / 0.025
 HEDGE = {
@@ -33,6 +33,22 @@ def test_the_regions_alone_against_a_closed_form():
     split = dmcore.run(model).attribution
     assert close_to(split.regions, regions - center) and split.regions.stderr < 3e-3
     assert close_to(split.candidates, worst - regions) and split.candidates.stderr < 3e-3
+
+
+def test_the_regions_make_most_of_the_twelve_lines_stress():
+    stressed = {"distortion": "rational(0.05)", "candidates": ["gumbel(1.5)"], "also": []}
+    result = dmcore.run(example("twelve-lines").replace(**stressed), rtol=5e-3)
+    assert close_to(result.benchmarks["center"], 587.8, 0.5)
+    assert close_to(result.attribution.regions, 170, 2)
+
+
+def test_a_fit_to_independent_losses_shows_that_its_regions_make_the_answer():
+    losses = np.random.default_rng(0).lognormal(0, 0.8, (2000, 6))
+    fitted = dmcore.fit(losses, marginals="lognormal", candidates=["gumbel"], level=0.99, compare=False)
+    result = dmcore.run(fitted.model, rtol=5e-3)
+    split = result.attribution
+    assert split.regions.value > 0.5 * 21.9 and abs(split.candidates.value) < split.regions.value / 5
+    assert result.implied.worst.joint_exceedance.value > 10 * result.implied.center.joint_exceedance.value
 
 
 def test_a_plain_mixture_has_no_regions_to_blame():

@@ -27,6 +27,7 @@ from dmcore.simulation.source import REPLICATES
 __all__ = ["Allocation", "allocate", "check_allocation", "estimates", "of_mean"]
 
 _WIDEST_GAP = 4  # standard errors; noise alone leaves a wider gap once in a thousand runs
+_NEGLIGIBLE = 1e-3  # of the tolerance: a gap that no figure shows
 _ROUNDING, _QUADRATURE = 1e-12, 2e-8  # relative errors: of sums, and of the control variates' means
 _HALF_WIDTH = float(stdtrit(REPLICATES - 1, CONFIDENCE))
 
@@ -106,7 +107,7 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
     gap = _gap(found, worst)
     taken = _takers(found, np.abs(found.values - median), worst.stderr)
     notes = _tie_notes(regions)
-    if abs(gap.value) <= _WIDEST_GAP * gap.stderr:
+    if abs(gap.value) <= _WIDEST_GAP * gap.stderr + _NEGLIGIBLE * worst.target:
         moved = found.values + taken * gap.value
         able = taken * ((least <= moved) & (moved <= most))
         found = found.less(-gap.value * (_proportions(able) if able.any() else taken))

@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from dmcore.base.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.numerics import expit
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.plan import Advance, Plan
@@ -70,7 +70,7 @@ class Tallied:
         masses = shares / np.maximum(plan.sizes, 1)
         factors = masses, masses, np.where(plan.listed, 0, masses / REPLICATES) ** 2
         totals = [half.binned / 2, half.excesses / 2, half.squares / 4] if half else []
-        for task, sums in plan.replay(tally, executor, half and half.sizes, advance):
+        for task, sums in plan.replay(tally, executor, half.sizes if half else None, advance):
             totals = totals or [np.zeros((REPLICATES, *part.shape[2:])) for part in sums]
             for total, factor, part in zip(totals, factors, sums, strict=True):
                 total[task.replicates] += np.tensordot(factor[task.cells], part, 1)
@@ -82,7 +82,7 @@ class Bins:
     """The edges between the bins, and which bins hold one atom of the loss and nothing else."""
 
     edges: Array
-    atoms: Array
+    atoms: Mask
 
     @classmethod
     def place(cls, plan: Plan, shares: Array, columns: Columns, center: float, scale: float) -> "Bins":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmcore.analysis.allocation.bins import Tallied
+from dmcore.analysis.allocation.bins import Bins, Tallied
 from dmcore.analysis.allocation.ranges import Ranges, Weighting
 from dmcore.analysis.allocation.shares import Shares
 from dmcore.base.arrays import Array, Mask
@@ -35,34 +35,39 @@ class Euler:
     mean gets the weight of the smallest losses, and what they missed of its upper tail that of the largest.
     """
 
-    def __init__(self, worst: Inference, ranges: Ranges) -> None:
+    def __init__(self, worst: Inference, ranges: Ranges, bins: Bins) -> None:
         model = worst.evaluation.sample.model
         self._measure, self._pivot, self._ranges = model.measure, worst.value, ranges
-        self._means = np.array(model.part_means)
+        self._means, self._atoms = np.array(model.part_means), bins.atoms
         self._controlled = model.measure.tail_slope > 0
-        self.thresholds, self._excesses = (
-            ranges.controls() if self._controlled else np.zeros((2, 0, model.dim))
-        )
+        unused: Array = np.zeros((0, model.dim))
+        self.thresholds, self._excesses = ranges.controls() if self._controlled else (unused, unused)
 
     def __call__(self, tallied: Tallied) -> tuple[Shares, Array]:
         """The contributions, and the part of their errors that more draws would not remove."""
-        binned, missed, count = tallied.binned, self._excesses - tallied.excesses, len(tallied.binned)
-        pooled, lack = binned.mean(axis=0), missed.mean(axis=0)
-        values, densities = self._estimates(pooled, lack)
+        binned, missed = tallied.binned, self._excesses - tallied.excesses
+        found, densities = self._jackknife(binned, missed)
+        if (far := _MARGIN * found[1].errors < found[0].errors)[: len(self._means)].any():
+            missed = np.where(far[: len(self._means)], missed[:, 1:], missed[:, :1])
+            found, densities = self._jackknife(binned, missed)
+        held = binned[:, 0].sum(axis=0) > 0
+        pooled = binned.mean(axis=0)[:, held]
+        weighting = Weighting(densities, pooled[0], tallied.squares.sum(axis=0)[held])
+        binning = self._binning_error(pooled, self._atoms[held], missed.mean(axis=0), found[0].values)
+        return found[0].widened(self._ranges.unseen(weighting, controlled=self._controlled)), binning
+
+    def _jackknife(self, binned: Array, missed: Array) -> tuple[list[Shares], Array]:
+        """The contributions under each threshold, and the weight density of each bin."""
+        values, densities = self._estimates(binned.mean(axis=0), missed.mean(axis=0))
         # Subtracting one replicate from the total would leave rounding in the bins that only it fills.
         others = (
-            [np.delete(each, r, axis=0).mean(axis=0) for each in (binned, missed)] for r in range(count)
+            [np.delete(a, r, axis=0).mean(axis=0) for a in (binned, missed)] for r in range(len(binned))
         )
         left_out = np.array([self._estimates(*sums)[0] for sums in others])
-        found = _steadier(*(Shares.by_jackknife(own, left_out[:, k]) for k, own in enumerate(values)))
-        held = pooled[0] > 0
-        pooled = pooled[:, held]
-        weighting = Weighting(densities, pooled[0], tallied.squares.sum(axis=0)[held])
-        unseen = self._ranges.unseen(weighting, controlled=self._controlled)
-        return found.widened(unseen), self._binning_error(pooled, lack, values[0])
+        return [Shares.by_jackknife(own, left_out[:, k]) for k, own in enumerate(values)], densities
 
     def _estimates(self, sums: Array, missed: Array) -> tuple[Array, Array]:
-        """The contributions under each threshold, (2, columns), and the weight density of each bin."""
+        """For one tally: the contributions (thresholds, columns), and the bins' weight densities."""
         sums = sums[:, sums[0] > 0]
         means, masses = sums[1:] / sums[0], np.maximum(normalised(sums[0]), 1e-300)
         losses = np.maximum.accumulate(means.sum(axis=0))
@@ -72,7 +77,7 @@ class Euler:
         dim = len(self._means)
         lack = np.where(np.isfinite(self._means), self._means - means[:dim] @ masses, missed[0])
         densities = self._densities(losses, masses, missed[0].sum(), (missed[0] - lack).sum())
-        values = np.tile(means @ (densities[1:-1] * masses), (2, 1))
+        values = np.tile(means @ (densities[1:-1] * masses), (len(missed), 1))
         values[:, :dim] += densities[0] * lack + (densities[-1] - densities[0]) * missed
         return values, densities[1:-1]
 
@@ -92,22 +97,12 @@ class Euler:
             distances[side] *= wanted / (masses[side] @ np.abs(distances[side]))
         return _weights(self._measure, self._pivot + distances, masses) / masses
 
-    def _binning_error(self, sums: Array, missed: Array, values: Array) -> Array:
+    def _binning_error(self, sums: Array, atoms: Mask, missed: Array, values: Array) -> Array:
         """The error grows as the square of the bins' width, so it is a third of what doubling it changes."""
-        narrow = sums[0] < (1 - self._measure.focus) / 8  # a heavier bin is an atom, which has no width
-        apart = np.flatnonzero(~(narrow & np.roll(narrow, 1) & _close(sums)))
+        apart = np.flatnonzero(atoms | np.roll(atoms, 1) | ~_close(sums))
         pairings = np.arange(0, sums.shape[1], 2), np.append(0, np.arange(1, sums.shape[1], 2))
         merged = (np.add.reduceat(sums, np.union1d(starts, apart), axis=1) for starts in pairings)
         return np.max([np.abs(self._estimates(each, missed)[0][0] - values) for each in merged], axis=0) / 3
-
-
-def _steadier(near: Shares, far: Shares) -> Shares:
-    better = _MARGIN * far.errors < near.errors
-    return Shares(
-        np.where(better, far.values, near.values),
-        np.where(better[:, None], far.scatter, near.scatter),
-        np.where(better, far.bias, near.bias),
-    )
 
 
 def _close(sums: Array) -> Mask:

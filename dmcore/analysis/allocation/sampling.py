@@ -35,7 +35,7 @@ def sampled(context: Context, worst: Inference, weights: Array, ranges: Ranges) 
     shares = sample.cells.shares(weights)
     first = sample.plan.resized(_sizes(worst.evaluation, shares))
     bins = Bins.place(first, shares, columns, ranges.center, sample.tally.grid.scale)
-    estimator = Conditional(worst, ranges, bins) if model.measure.is_quantile else Euler(worst, ranges)
+    estimator = (Conditional if model.measure.is_quantile else Euler)(worst, ranges, bins)
     tally, tallied = PartsTally(columns, bins.edges, estimator.thresholds), None
     for plan, advance in doubling_passes(context, sample, first, "allocation"):
         tallied = Tallied.of(plan, tally, shares, context.executor, advance, tallied)

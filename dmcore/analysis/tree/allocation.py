@@ -29,7 +29,6 @@ def inner_contributions(model: Model, split: Allocation) -> dict[int, dict[str, 
             leaves = Shares(means, np.zeros((count, 1)), np.zeros(count))
         else:
             own = split.residuals.take(slice(start, start := start + (1 + CONTRASTS) * count))
-            assert node.table.leaves is not None
             whole = split.shares.take(slice(risk, risk + 1)).widened(np.array([node.table.error]))
             leaves = _leaves(whole.less(-model.part_origins[risk]), node.table.leaves.shares, own)
             leaves = leaves.less(weight * _leaf_means(node.inner)) if centered else leaves

@@ -97,9 +97,9 @@ class Sums:
         law = tails.continued(law.mirrored(), tails.mirrored(self.envelope), lower, below).mirrored()
         return tails.continued(law, self.envelope, tails.unsettled(masses, self.rows), above)
 
-    def leaves(self) -> Leaves | None:
-        """The leaves given the total, if that is a sum of parts."""
-        return self.envelope and Leaves.of(self.binned[:, 3:], self.binned[:, 0], self.highs[:-1])
+    def leaves(self) -> Leaves:
+        """The leaves given the total. A total that is no sum of parts is its own only leaf."""
+        return Leaves.of(self.binned[:, 3:], self.binned[:, 0], self.highs[:-1])
 
     def error(self, purpose: Purpose) -> tuple[float, float]:
         """The sampling error that the total leaves in the outer measures, in money and relative to them.

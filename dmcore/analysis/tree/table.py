@@ -32,7 +32,7 @@ class Table:
     """A node's `law`, the `error` that it leaves in a measure of its weighted total, and its worst case."""
 
     law: Pieces
-    leaves: Leaves | None
+    leaves: Leaves
     error: float
     rows: int
     regions: tuple[Region, ...]
