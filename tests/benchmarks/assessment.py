@@ -81,7 +81,7 @@ def ratios(law, rows, seed):
     )
 
 
-def main(sets=100, rows=1000, first=10_000):
+def main(sets=100, rows=1000, first=20_000):
     print("| law | truth | estimate | bound holds | bound | bootstrap holds | bootstrap |")
     held, met = [], True
     for law, (_, truth) in LAWS.items():

@@ -59,7 +59,8 @@ def _ladder(found: Assessment, amounts: Amounts) -> ChartTable:
 def _settings(found: Assessment) -> list[tuple[str, str]]:
     return [
         ("Confidence", account.percent(found.confidence)),
-        ("Histories for each test, and resamples", f"{found.histories:,}"),
+        ("Histories for each test", f"{found.histories:,}"),
+        ("Resamples of the rows", f"{found.resamples:,}"),
         ("Rows resampled together", f"{found.block:,}"),
         ("Seed", str(found.seed)),
         ("Versions", ", ".join(f"{name} {version}" for name, version in found.model.versions().items())),

@@ -66,10 +66,10 @@ def _of_families(found: Assessment) -> Iterator[str]:
 
 
 def _of_refits(found: Assessment, refits: Refits) -> Iterator[str]:
-    if refits.infinite > (1 - found.confidence) * found.histories:
+    if refits.infinite > (1 - found.confidence) * found.resamples:
         yield (
             f"The data cannot rule out an infinite {found.model.measure.label}: {refits.infinite} of "
-            f"{found.histories} resamples gave a tail that heavy. The bound leaves those out, so it holds "
+            f"{found.resamples} resamples gave a tail that heavy. The bound leaves those out, so it holds "
             "only if the true value is finite. Use VaR, cap the losses, or choose a lighter marginal."
         )
     if refits.rough:
@@ -78,9 +78,9 @@ def _of_refits(found: Assessment, refits: Refits) -> Iterator[str]:
             "marginals' error is rough, and the bound may be too low."
         )
     for name, count in refits.failures.items():
-        if count > _FEW_FAILURES * found.histories:
+        if count > _FEW_FAILURES * found.resamples:
             yield (
-                f"{name}: {count} of {found.histories} resamples could not be fitted and kept the marginal "
+                f"{name}: {count} of {found.resamples} resamples could not be fitted and kept the marginal "
                 "as it is, so the bound allows too little for its error. Choose a simpler marginal."
             )
 

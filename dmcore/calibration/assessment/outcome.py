@@ -57,7 +57,8 @@ class Assessment:
         confidence: That of the test and of the bound.
         tail_rows: How many of the largest totals the test looks at.
         block: How many adjacent rows were resampled together; 1 for independent rows.
-        histories: How many histories were simulated for each test, and how many resamples were fitted.
+        histories: How many histories were simulated for each test.
+        resamples: How many resamples of the rows the marginals were fitted to.
         seed: It fixes every number.
         warnings: What deserves a look before the figures are used.
     """
@@ -80,6 +81,7 @@ class Assessment:
     tail_rows: int
     block: int
     histories: int
+    resamples: int
     seed: int
     warnings: list[str]
 
@@ -97,7 +99,7 @@ class Assessment:
         settings = ("unseen_probability", "doubt", "stderr", "confidence", "rows", "tail_rows", "block")
         return {
             "measure": self.model.measure.label,
-            **{key: getattr(self, key) for key in (*RUNGS, *settings, "histories", "seed")},
+            **{key: getattr(self, key) for key in (*RUNGS, *settings, "histories", "resamples", "seed")},
             "families": [asdict(family) for family in self.families],
             "assumptions": account.assumptions(self),
             "notes": self.warnings,

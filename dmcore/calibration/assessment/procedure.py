@@ -13,7 +13,7 @@ from dmcore.base.record import Record
 from dmcore.calibration.assessment import cautions, dependence
 from dmcore.calibration.assessment.inversion import Histories
 from dmcore.calibration.assessment.outcome import Assessment
-from dmcore.calibration.assessment.refits import Bootstrap
+from dmcore.calibration.assessment.refits import Bootstrap, affordable_resamples
 from dmcore.calibration.assessment.scenarios import Scenarios
 from dmcore.calibration.joint_tail import TailTest
 from dmcore.calibration.outcome import Calibration
@@ -27,7 +27,7 @@ from dmcore.plugins.blame import blaming
 from dmcore.simulation.executor import numerical_work
 from dmcore.simulation.options import DEFAULT_SEED, Options, Progress, Watcher
 
-# As many histories and resamples are drawn as put this many beyond the confidence level, and at least 200.
+# As many histories are drawn as put this many beyond the confidence level, and at least 200.
 _BEYOND, _FEWEST_HISTORIES = 5, 200
 _CONFIDENCES = (0.5, 0.999)
 
@@ -116,8 +116,9 @@ def _assessed(
     )
     copulas = {key: runs.copula(key) for key in runs.results}
     scenarios = Scenarios.resolving(runs.results["upper_dependence"], model, copulas["upper_dependence"])
+    resamples = affordable_resamples(fitted, number)
     refits = Bootstrap(fitted, test, block, seed).refits(
-        scenarios, number, settings.confidence, lambda n: report("refitting", n, number)
+        scenarios, resamples, settings.confidence, lambda n: report("refitting", n, resamples)
     )
     found = {key: result.value for key, result in runs.results.items()}
     # The estimate is one of the candidates, so only the error of two runs could put it above their worst.
@@ -142,6 +143,7 @@ def _assessed(
         tail_rows=test.tail_rows,
         block=block,
         histories=number,
+        resamples=resamples,
         seed=seed,
         warnings=[],
     )

@@ -22,6 +22,10 @@ from dmcore.interfaces.comonotone import Scaled
 from dmcore.interfaces.fitting import remarks
 from dmcore.model.model import Model
 
+# Fewer resamples make the percentile noisier, but leave its coverage about the same (Hall 1986). A choice by
+# AIC takes twenty times as long as a plain refit, and a law built from incidents two hundred times.
+_SHARE_BY_AIC, _SHARE_OF_INCIDENTS = 0.5, 0.3
+
 
 @dataclass(frozen=True)
 class Refits:
@@ -108,6 +112,13 @@ class Bootstrap:
                     self._failed.add((risk.name, resample))
                     laws.append(risk.marginal)
         return laws
+
+
+def affordable_resamples(fitted: Calibration, wanted: int) -> int:
+    """As many as are wanted, or a share of them where a marginal is slow to fit."""
+    if any(risk.selection and risk.selection.of_incidents for risk in fitted.risks):
+        return round(wanted * _SHARE_OF_INCIDENTS)
+    return round(wanted * _SHARE_BY_AIC) if any(risk.origin == "aic" for risk in fitted.risks) else wanted
 
 
 def _allowance(values: Array, as_fitted: float, confidence: float) -> float:
