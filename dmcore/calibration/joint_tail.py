@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmcore.base.arrays import Array, Indices
-from dmcore.calibration.serial import variance_inflation
+from dmcore.calibration.serial import resampled_rows, variance_inflation
 from dmcore.interfaces import Aggregation, Copula, Marginal
 from dmcore.interfaces.aggregation import Layer, checked_total
 from dmcore.interfaces.copula import checked_points
@@ -19,6 +19,7 @@ _BATCH = 2**17
 _DEEPER = 4
 # Fewer tail rows than this share are too few to show how they cluster.
 _CLUSTER_SHARE = 0.05
+_RESAMPLES = 100
 
 
 def loss_directions(aggregation: Aggregation, marginals: Sequence[Marginal]) -> Array:
@@ -59,8 +60,7 @@ class TailTest:
         totals = self._totals(scored)
         self.profile = self._tail_means(totals[None])[0]
         self.scale = float(totals.std())
-        in_tail = totals > np.quantile(totals, 1 - max(self.tail_rows / self.rows, _CLUSTER_SHARE))
-        self.inflation = variance_inflation(in_tail.astype(float)) if block > 1 else 1.0
+        self.inflation = self._inflation(values * self.directions, totals, block) if block > 1 else 1.0
 
     @property
     def observed(self) -> float:
@@ -101,6 +101,22 @@ class TailTest:
         """Profiles of independent rows, spread about their median as the data's clustering asks."""
         median = np.median(profiles, axis=0)
         return median + (profiles - median) * np.sqrt(self.inflation)
+
+    def _inflation(self, turned: Array, totals: Array, block: int) -> float:
+        """The statistic's variance over that for independent rows: the geometric mean of two estimates.
+
+        The clustering of the worst rows overstates it, as ranking takes out what the marginals cause. The
+        ratio of a block bootstrap's variance to a plain one's is noisy, and too low where the tail is short.
+        """
+        worst = totals > np.quantile(totals, 1 - max(self.tail_rows / self.rows, _CLUSTER_SHARE))
+        rng = np.random.default_rng(0)  # a property of the data, which no seed should move
+
+        def variance(length: int) -> float:
+            resamples = (turned[resampled_rows(self.rows, length, rng)] for _ in range(_RESAMPLES))
+            return float(np.var([self.profiles(resample)[0, 0] for resample in resamples]))
+
+        ratio = variance(block) / (variance(1) or np.inf)
+        return float(np.sqrt(variance_inflation(worst.astype(float)) * max(ratio, 1)))
 
     def _totals(self, losses: Array) -> Array:
         return checked_total(self._aggregation, losses) if self._weights is None else losses @ self._weights

@@ -66,3 +66,13 @@ def test_overlapping_sums_of_ten_have_a_mean_with_ten_times_the_variance():
     means = [x[resampled_rows(len(x), block, rng)].mean() for _ in range(400)]
     assert variance_inflation(x[:, 0]) == pytest.approx(10, rel=0.15)
     assert np.var(means) * len(x) == pytest.approx(10, rel=0.25)
+
+
+def test_overlap_widens_the_test_about_as_it_widens_the_statistic():
+    rng = np.random.default_rng(5)
+    tests = [TailTest(overlapping(rng, 1000, 10), [NORMAL] * 2, SUM, 0.95, block=30) for _ in range(5)]
+    plain, joined = (
+        tests[0].profiles(np.concatenate([overlapping(rng, 1000, horizon) for _ in range(200)]))[:, 0].std()
+        for horizon in (1, 10)
+    )
+    assert np.sqrt(np.mean([test.inflation for test in tests])) == pytest.approx(joined / plain, rel=0.2)
