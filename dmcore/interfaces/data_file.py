@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ class _Content:
 
     data: bytes
     sha256: str
-    tables: dict[Any, "Table"] = field(default_factory=dict)
+    tables: dict[str, "Table"] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Content, (self.data, self.sha256)
@@ -47,13 +48,23 @@ class DataFile(Storable):
     Args:
         path: The file. While a model file is being read, a relative path starts from its folder.
         sha256: The checksum that the file must have, if it is to be held to one.
+        missing: A code that marks a missing value, such as -999, or several.
+        where: The rows to read: for some columns a value or a list of values, such as ``{"Peril": "Wind"}``.
         **dialect: What the file leaves ambiguous, as for `dmcore.data.Dialect`, such as ``sheet="2025"``.
     """
 
-    def __init__(self, path: PathLike, sha256: str | None = None, **dialect: Any) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        sha256: str | None = None,
+        *,
+        missing: Any = None,
+        where: Any = None,
+        **dialect: Any,
+    ) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"is {brief(path)}, but it must be the path of a file.", "path")
-        self._dialect = _dialect(dialect)
+        self._dialect, self._selection = _dialect(dialect), _selection(missing=missing, where=where)
         self._path, self._pinned = located(path), sha256 is not None
         with _named_in_message():
             self._content = _read(self._path)
@@ -115,19 +126,22 @@ class DataFile(Storable):
         from dmcore.data import read_table
 
         with _named_in_message(), as_keys("beside the file's `path`"):
-            if self._dialect not in self._content.tables:
+            if (key := repr(self._options)) not in self._content.tables:
                 stream = io.BytesIO(self.content)
                 stream.name = self.path.name
-                self._content.tables[self._dialect] = read_table(stream, dialect=self._dialect)
-            yield self._content.tables[self._dialect]
+                self._content.tables[key] = read_table(stream, dialect=self._dialect, **self._selection)
+            yield self._content.tables[key]
 
     def to_dict(self) -> dict[str, Any]:
         """The reference as a result holds it, with the absolute path and the checksum."""
-        dialect = self._dialect.to_dict() if self._dialect else {}
-        return {"path": self.path.as_posix(), "sha256": self.sha256, **dialect}
+        return {"path": self.path.as_posix(), "sha256": self.sha256, **self._options}
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return (self._dialect.to_dict() if self._dialect else {}) | self._selection
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, DataFile) and (self.sha256, self._dialect) == (other.sha256, other._dialect)
+        return isinstance(other, DataFile) and (self.sha256, self._options) == (other.sha256, other._options)
 
     def __hash__(self) -> int:
         return hash(self.sha256)
@@ -152,11 +166,20 @@ def _dialect(keywords: dict[str, Any]) -> "Dialect | None":
     from dmcore.data import Dialect
 
     if unknown := keywords.keys() - Dialect.model_fields.keys():
-        key = min(unknown)
-        raise InputError(
-            f"is not a key of a file. {suggest(key, ['path', 'sha256', *Dialect.model_fields])}", key
-        )
+        way_out = suggest(min(unknown), ["path", "sha256", "missing", "where", *Dialect.model_fields])
+        raise InputError(f"is not a key of a file. {way_out}", min(unknown))
     return Dialect(**keywords)
+
+
+def _selection(**keywords: Any) -> dict[str, Any]:
+    """Those that are given, as a file would hold them. The reader checks what they mean."""
+    given = {}
+    for key, value in keywords.items():
+        try:
+            given[key] = json.loads(json.dumps(value, allow_nan=False))
+        except (TypeError, ValueError, RecursionError):
+            raise InputError(f"is {brief(value)}, but it must hold only numbers and text.", key) from None
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def _read(path: Path) -> _Content:

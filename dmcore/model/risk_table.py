@@ -194,9 +194,8 @@ class _Rows:
             raise InputError(f"is no parameter of these risks. {way_out}", "columns", min(unknown))
         if not (left := [name for name in self._left_over() if name in self._table.numeric]):
             return []
-        return [
-            f"{self._source.file.path.name}: No parameter is called {' or '.join(left)}, so those numbers are not used."
-        ]
+        file = self._source.file.path.name
+        return [f"{file}: No parameter is called {' or '.join(left)}, so those numbers are not used."]
 
     def _left_over(self) -> list[str]:
         used = {*self._cells, self._name_column, self._spec_column, self.segment_column}

@@ -72,6 +72,8 @@ def test_a_year_loss_table_is_added_up_by_year(tmp_path):
         "Year,Peril,Loss\n1,Wind,12\n1,Quake,85\n2,Wind,7\n4,Quake,40\n"
     )
     assert create("empirical", file=path, years=5).scenarios().tolist() == [97, 7, 0, 40, 0]
+    wind = create("empirical", file={"path": path, "where": {"Peril": "Wind"}}, years=3)
+    assert wind.scenarios().tolist() == [12, 7, 0] and create(wind.to_dict()) == wind
     assert "`years`" in create("empirical", file=path).notes()[0]
     with pytest.raises(InputError, match=r"Line 5, Year: The value is 4, but `years` says that there are 3"):
         create("empirical", file=path, years=3)

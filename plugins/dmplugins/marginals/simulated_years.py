@@ -12,7 +12,8 @@ from dmplugins.marginals.columns import Column, amounts_column, headed, refuse_r
 if TYPE_CHECKING:
     from dmcore.data import Table
 
-_YEAR_HEADINGS = ("year", "sim year", "simulation year", "year id", "trial")
+_YEAR_HEADINGS = ("year", "sim year", "simulation year", "year id", "trial", "period")
+_WEIGHT_HEADINGS = ("weight", "weights", "period weight", "probability")
 # Several risks take their columns from one table, whose column of years need be read only once.
 _doubted: WeakKeyDictionary["Table", list[str]] = WeakKeyDictionary()
 
@@ -29,14 +30,21 @@ def read_years(file: DataFile, column: Column | None, year: Column | None, years
     """One year a row; or, with `years`, the rows added up by `year`, and no loss in a year that has none."""
     with file.table() as table:
         year = headed(table, _YEAR_HEADINGS) if year is None else year
-        column = amounts_column(table, column, year)
+        column = amounts_column(table, column, year, headed(table, _WEIGHT_HEADINGS))
         losses = with_blanks_settled(file, table, column)
+        notes = [*table.warnings, *(f"{file.path.name}: {note}" for note in _unequal_weights(table, column))]
         if years is not None:
-            return Years(_yearly(table, np.nan_to_num(losses), year, years), table.warnings)
+            return Years(_yearly(table, np.nan_to_num(losses), year, years), tuple(notes))
         if table not in _doubted:
             _doubted[table] = [f"{file.path.name}: {note}" for note in _doubts(table, year)]
-        notes = _doubted[table]
-        return Years(losses, (*table.warnings, *notes))
+        return Years(losses, (*notes, *_doubted[table]))
+
+
+def _unequal_weights(table: "Table", column: Column) -> list[str]:
+    weights = headed(table, _WEIGHT_HEADINGS)
+    if weights is None or weights == column or len(set(table.text(weights))) == 1:
+        return []
+    return [f"All years count as equally likely, and the column {weights} is not used."]
 
 
 def _yearly(table: "Table", losses: Array, year: Column | None, years: int) -> Array:
