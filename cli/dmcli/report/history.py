@@ -35,7 +35,9 @@ def joint_tail(found: Assessment) -> Plot:
     curves = {}
     for key in _CURVES:
         rng = np.random.default_rng(found.seed)
-        drawn = (_points(found.copulas[key], *values.shape, rng) * directions for _ in range(histories))
+        drawn = (
+            _points(found.copulas[key], rows, found.model.dim, rng) * directions for _ in range(histories)
+        )
         curves[key] = np.array([_together(history, shares, depths) for history in drawn])
 
     odds, observed = rows / depths, _together(values * directions, shares, depths)

@@ -16,6 +16,8 @@ _WIDTH = 108
 _MAIN_SHARE = 0.6
 # A share of the bound that does not show in its printed digits.
 _NEGLIGIBLE = 1e-4
+# A share of the bound that its simulation error seldom reaches.
+_CLEARLY = 0.02
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,14 @@ def headline(found: "Assessment") -> str:
     return (
         f"{found.model.measure.label} is about {amounts.words(found.estimate)}, "
         f"and at most {amounts.words(found.upper)} with {percent(found.confidence)} confidence"
+        + "; but history lies above that"
+        * below_history(found)
     )
+
+
+def below_history(found: "Assessment") -> bool:
+    """Whether the data's own value clearly exceeds the bound, which puts the marginals in doubt."""
+    return found.historical - found.upper > _CLEARLY * abs(found.upper)
 
 
 def size(found: "Assessment") -> str:

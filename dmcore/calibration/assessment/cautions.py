@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import ceil
 
-from dmcore.calibration.assessment.account import ladder, percent
+from dmcore.calibration.assessment.account import below_history, ladder, percent
 from dmcore.calibration.assessment.outcome import Assessment
 from dmcore.calibration.assessment.refits import Refits
 from dmcore.calibration.joint_tail import FEWEST_TAIL_ROWS
@@ -30,7 +30,8 @@ def cautions(found: Assessment, refits: Refits) -> list[str]:
 def scope(found: Assessment) -> str:
     """What a run of the saved model leaves out."""
     return (
-        "This model takes its fitted marginals for exact. With their estimation error, the upper "
+        "This model is a stress: its copulas are as strong as the data's joint tail allows, and need not fit "
+        "the ordinary rows. It takes its fitted marginals for exact. With their estimation error, the upper "
         f"{percent(found.confidence)} bound of the {found.model.measure.label} was {found.upper:.4g} "
         f"when {found.rows:,} rows were assessed, and the best estimate was {found.estimate:.4g}."
     )
@@ -86,7 +87,7 @@ def _of_refits(found: Assessment, refits: Refits) -> Iterator[str]:
 
 
 def _of_values(found: Assessment) -> Iterator[str]:
-    if found.historical - found.upper > _ROUGH * abs(found.upper):
+    if below_history(found):
         yield (
             f"History, {found.historical:.4g}, lies above the upper bound, {found.upper:.4g}. Either it "
             "holds a very rare loss, or the fitted tails are too light. Look at the largest rows."

@@ -123,16 +123,18 @@ def _assessed(
     found = {key: result.value for key, result in runs.results.items()}
     # The estimate is one of the candidates, so only the error of two runs could put it above their worst.
     strongest = max(found["upper_dependence"], found["estimate"])
-    doubt = {"dependence": strongest - found["estimate"], "marginals": refits.allowance}
+    by_dependence = strongest - found["estimate"]
     plain = Assessment(
         historical=model.measure.value(totals, np.full(len(totals), 1 / len(totals))),
         estimate=found["estimate"],
         upper_dependence=strongest,
-        upper=max(found["estimate"] + _combined(*doubt.values(), refits.correlation), strongest),
+        upper=max(
+            found["estimate"] + _combined(by_dependence, refits.allowance, refits.correlation), strongest
+        ),
         unseen=max(found["unseen"], found["estimate"]),
         independent=found["independent"],
         comonotone=found.get("comonotone"),
-        doubt=doubt,
+        doubt={"dependence": by_dependence, "marginals": refits.allowance},
         stderr={key: result.stderr for key, result in runs.results.items()},
         unseen_probability=unseen_probability,
         families=families,

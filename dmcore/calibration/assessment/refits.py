@@ -89,7 +89,7 @@ class Bootstrap:
 
     def _infinite(self, values: Array, beyond: float) -> list[int]:
         """Such resamples show as the largest, so the search ends when those `beyond` the bound are finite."""
-        infinite = []
+        infinite: list[int] = []
         for seen, resample in enumerate(np.argsort(-values).tolist()):
             if seen - len(infinite) > beyond:
                 break

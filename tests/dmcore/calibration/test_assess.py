@@ -149,3 +149,9 @@ def test_rare_risks_that_never_occur_together_are_not_taken_for_comonotone():
     found = dmcore.assess(x)
     assert found.estimate < 1.02 * found.independent
     assert found.upper_dependence < 0.9 * found.comonotone
+
+
+def test_a_bound_below_history_says_so_in_its_first_line():
+    found = dmcore.assess(np.append(normals(99, 0)[:, 0], 100)[:, None], marginals=STANDARD)
+    assert "history lies above" in str(found).splitlines()[0]
+    assert any("fitted tails are too light" in warning for warning in found.model.warnings)
