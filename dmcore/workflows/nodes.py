@@ -6,6 +6,8 @@ from math import hypot
 from typing import Any
 
 from dmcore.base.spelling import option
+from dmcore.interfaces import RiskMeasure
+from dmcore.interfaces.core_measures import Mean
 from dmcore.model.model import Model
 from dmcore.model.segments import members
 from dmcore.model.subtree import Subtree
@@ -28,7 +30,7 @@ def with_nodes(fields: dict[str, Any], model: Model, options: Options) -> dict[s
     nodes = {name: _described(node) for name, node in _nodes(model)}
     if not nodes:
         return {}
-    own = own_estimate(fields).widened(_error(model, range(model.dim)))
+    own = own_estimate(fields).widened(_error_under(model, model.measure, range(model.dim)))
     converged = own.stderr <= options.tolerance * abs(own.value)
     notes = [
         *fields["notes"],
@@ -70,33 +72,42 @@ def _error(model: Model, risks: Iterable[int]) -> float:
     return hypot(*(count * node.table.error for node, count in counts.items() if isinstance(node, Subtree)))
 
 
+def _error_under(model: Model, measure: RiskMeasure, risks: Iterable[int]) -> float:
+    """The mean of a tree of sums is exact, however its nodes were sampled."""
+    sums = model.part_means is not None and all(node.splits for _, node in _nodes(model))
+    return 0.0 if sums and isinstance(measure, Mean) else _error(model, risks)
+
+
 def _widened(fields: dict[str, Any], model: Model) -> dict[str, Any]:
-    error = _error(model, range(model.dim))
-    found: dict[str, Any] = {
-        key: _each(fields[key], error) for key in ("benchmarks", "also") if fields.get(key)
-    }
+    everything = range(model.dim)
+    error = _error_under(model, model.measure, everything)
+    found: dict[str, Any] = {"benchmarks": _each(fields["benchmarks"], error)}
     found["best"] = fields.get("best") and fields["best"].widened(error)
+    if also := fields.get("also"):
+        found["also"] = {
+            m.label: also[m.label].widened(_error_under(model, m, everything)) for m in model.also
+        }
     if fields.get("quantile_stderr") is not None:
-        low, high = fields["quantile_interval"]
-        found["quantile_stderr"] = hypot(fields["quantile_stderr"], error)
-        found["quantile_interval"] = low - 2 * error, high + 2 * error
-    if fields.get("mean") is not None and not (
-        model.part_means is not None and all(n.splits for _, n in _nodes(model))
-    ):
-        found["mean_stderr"] = hypot(fields["mean_stderr"], error)
+        (low, high), own = fields["quantile_interval"], _error(model, everything)
+        found["quantile_stderr"] = hypot(fields["quantile_stderr"], own)
+        found["quantile_interval"] = low - 2 * own, high + 2 * own
+    if fields.get("mean") is not None:
+        found["mean_stderr"] = hypot(fields["mean_stderr"], _error_under(model, Mean(), everything))
     if capital := fields.get("diversification"):
         found["diversification"] = _parts(capital, error, "standalone_sum", "benefit", "square_root")
     if split := fields.get("attribution"):
         found["attribution"] = _parts(split, error, "regions_alone")
     if allocation := fields.get("allocation"):
-        errors = [_error(model, [risk]) for risk in range(model.dim)]
+        errors = [_error_under(model, model.measure, [risk]) for risk in range(model.dim)]
         found["allocation"] = {
             name: _parts(part.widened(own), own, "standalone")
             for (name, part), own in zip(allocation.items(), errors, strict=True)
         }
     if segments := fields.get("segments"):
         found["segments"] = {
-            name: _parts(segments[name], _error(model, risks), "standalone", "contribution")
+            name: _parts(
+                segments[name], _error_under(model, model.measure, risks), "standalone", "contribution"
+            )
             for name, risks in members(model).items()
         }
     return found

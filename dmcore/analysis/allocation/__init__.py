@@ -102,7 +102,7 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
     columns = sampled(context, worst, weights, ranges)
     found, residuals = columns.take(slice(model.dim)), columns.take(slice(model.dim, None))
     found = replace(found, values=np.clip(found.values, least, most))
-    numerical = (_ROUNDING if model.measure.is_quantile else _QUADRATURE) * np.abs(found.values)
+    numerical = _ROUNDING * np.abs(found.values) + _QUADRATURE * np.abs(found.values - median)
     found = found.widened(numerical + _proportions(most - median) * worst.unsampled)
     gap = _gap(found, worst)
     taken = _takers(found, np.abs(found.values - median), worst.stderr)

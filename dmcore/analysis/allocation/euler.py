@@ -77,7 +77,8 @@ class Euler:
         dim = len(self._means)
         lack = np.where(np.isfinite(self._means), self._means - means[:dim] @ masses, missed[0])
         densities = self._densities(losses, masses, missed[0].sum(), (missed[0] - lack).sum())
-        values = np.tile(means @ (densities[1:-1] * masses), (len(missed), 1))
+        weights = densities[1:-1] * masses
+        values = np.tile(means @ weights / weights.sum(), (len(missed), 1))
         values[:, :dim] += densities[0] * lack + (densities[-1] - densities[0]) * missed
         return values, densities[1:-1]
 
