@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from dmcore.analysis.allocation import allocate as split_total
 from dmcore.analysis.allocation import check_allocation, of_mean
 from dmcore.analysis.attribution import below_center_notes
@@ -13,12 +11,8 @@ from dmcore.analysis.further import further_measures, return_period
 from dmcore.analysis.mean import needs_no_sample
 from dmcore.analysis.views import views
 from dmcore.analysis.worst import solve
-from dmcore.base.arrays import Array
-from dmcore.base.errors import InputError
 from dmcore.base.files import PathLike
 from dmcore.estimation.inference import Inference
-from dmcore.interfaces.copula import checked_points
-from dmcore.interfaces.marginal import checked_quantile
 from dmcore.model.model import Model
 from dmcore.model.references import used_files
 from dmcore.plugins.blame import blaming
@@ -27,6 +21,7 @@ from dmcore.simulation.context import Context, open_context
 from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
 from dmcore.workflows import breakdown, fields, nodes
 from dmcore.workflows.centering import centered
+from dmcore.workflows.sample import sample as sample
 
 
 @blaming()
@@ -127,28 +122,3 @@ def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
     """The fields of all the parts, and each of their notes once."""
     notes = dict.fromkeys(note for part in parts for note in part.get("notes", ()))
     return {key: value for part in parts for key, value in part.items()} | {"notes": list(notes)}
-
-
-@blaming()
-def sample(
-    model: Model, size: float, *, weights: Any = None, seed: int | np.random.Generator = DEFAULT_SEED
-) -> Array:
-    """Independent scenarios, (size, risks).
-
-    Args:
-        model: The model to draw from.
-        size: The number of scenarios.
-        weights: Each candidate's weight, one row a region, such as `result.weights`; equal by default.
-        seed: A number, or a generator to draw from.
-    """
-    size = int(size) if isinstance(size, float) and size.is_integer() else size
-    if not isinstance(size, int | np.integer) or not 1 <= size * model.dim <= 2**30:
-        raise InputError(
-            f"is {size!r}, but it must be a whole number from 1 to {2**30 // model.dim:,}.", "size"
-        )
-    rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(Options(seed=seed).seed)
-    copula = model.copula(weights)
-    u = checked_points(copula, copula.sample(size, model.dim, rng), size, model.dim)
-    return np.column_stack(
-        [checked_quantile(m, column) for m, column in zip(model.marginals, u.T, strict=True)]
-    )
