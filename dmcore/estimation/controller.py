@@ -16,7 +16,15 @@ from dmcore.estimation.regrid import better_grid
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
 from dmcore.numerics import weighted_quantile
-from dmcore.simulation.adaptation import ROUNDS, adapted, can_adapt, round_rows
+from dmcore.simulation.adaptation import (
+    ROUNDS,
+    adapted,
+    adapted_in_front,
+    aligned,
+    can_adapt,
+    round_rows,
+    with_scouts,
+)
 from dmcore.simulation.context import Context
 from dmcore.simulation.executor import Threads
 from dmcore.simulation.layout import Layout
@@ -44,7 +52,8 @@ class Controller:
         self.history: list[tuple[int, float, float]] = []
         self._latest: Evaluation | None = None
         source = sample.plan.source
-        self._may_adapt = not source.proposals and can_adapt(source, sample.layout)
+        self._may_adapt = not source.reaches_extremes and can_adapt(source, sample.layout)
+        self._may_align = context.model.measure.is_quantile and self._may_adapt and bool(source.proposals)
         self._rival: Sample | None = None
         self._regrids = 0
 
@@ -88,6 +97,8 @@ class Controller:
             empty, gain = adapted(context.source, layout, _bins(context), 1, threads), 1.0
         else:
             empty, gain = pilot(context.source, layout, growth.pilot(), _bins(context), threads)
+            if _has_common_factor(empty):
+                empty = adapted_in_front(context.source, layout, _bins(context), threads)
         controller = cls(context, empty, stage, aim)
         controller.sample = controller._filled(empty, gain)
         return controller
@@ -150,7 +161,7 @@ class Controller:
 
     def _may_creep(self) -> bool:
         """Whether nothing accounts for the far tail, so that more rows may only creep towards it."""
-        accounted = self.sample.tally.control or self.sample.plan.source.proposals or self._may_adapt
+        accounted = self.sample.tally.control or self.sample.plan.source.reaches_extremes or self._may_adapt
         return not (accounted or self.context.model.measure.is_quantile or self.context.options.samples)
 
     def _finished(self, found: Inference) -> bool:
@@ -159,7 +170,7 @@ class Controller:
 
     def _tightening_helps(self, found: Inference, rows_before: int) -> bool:
         stuck = self._aim.rtol < self.context.options.tolerance and self.sample.rows == rows_before
-        helps = not (self.sample.plan.source.proposals or self.context.model.measure.is_quantile)
+        helps = not (self.sample.plan.source.reaches_extremes or self.context.model.measure.is_quantile)
         return helps and not stuck and found.unsampled > 0 and found.evaluation.size > 0
 
     def _tighten(self, evaluation: Evaluation) -> None:
@@ -173,7 +184,7 @@ class Controller:
             return None
         target = self._target(evaluation)
         search_budget = min(self._allowed(self._aim.budget), policy.SEARCH_BUDGET)
-        if not self.sample.plan.source.proposals and max(evaluation.rare.unreached) > 2 * target:
+        if not self.sample.plan.source.reaches_extremes and max(evaluation.rare.unreached) > 2 * target:
             searching = self._growth.everywhere(self.sample.plan.sizes)
             if self._affordable(searching, search_budget):
                 return searching
@@ -204,16 +215,31 @@ class Controller:
         self, latest: Evaluation, optimise: Callable[[Cells], Solution], *, stopping: bool
     ) -> Sample | None:
         """A sample to go on with in place of this one: from a proposal, or on another grid."""
-        if self._may_adapt and (any(latest.rare.unreached) or (stopping and _misses_rare_values(latest))):
+        source = self.sample.plan.source
+        blind = self._may_adapt and not source.reaches_extremes
+        if blind and (any(latest.rare.unreached) or (stopping and _misses_rare_values(latest))):
+            if source.proposals:
+                return self._extended(with_scouts(self.sample), self.sample.plan.sizes)
             self._may_adapt = False
             return self._rival or self._adapted(latest.sign)
-        if self._may_adapt and self._rival is None and not stopping and self._is_slow(latest):
+        faster = self._faster_sample(latest, optimise) if self._may_adapt and not stopping else None
+        return faster or self._regridded(latest)
+
+    def _faster_sample(self, latest: Evaluation, optimise: Callable[[Cells], Solution]) -> Sample | None:
+        """A sample of another kind, if it promises to meet the aim with less work. Each is tried once."""
+
+        def wins(rival: Sample) -> bool:
+            return self._work_needed(self._solved(rival, optimise, latest.sign)) < self._work_needed(latest)
+
+        if self._may_align and self._work_needed(latest) > policy.ALIGNMENT_COST * self.sample.plan.work:
+            self._may_align, empty = False, aligned(self.sample)
+            if empty is not None and wins(rival := self._extended(empty, self.sample.plan.sizes)):
+                return rival
+        if self._rival is None and self._is_slow(latest):
             self._rival = self._adapted(latest.sign)
-            rival = self._solved(self._rival, optimise, latest.sign)
-            if self._work_needed(rival) < self._work_needed(latest):
-                self._may_adapt = False
-                return self._rival
-        return self._regridded(latest)
+            self._may_adapt = not wins(self._rival)
+            return None if self._may_adapt else self._rival
+        return None
 
     def _is_slow(self, evaluation: Evaluation) -> bool:
         return not _at_jump(evaluation) and self._work_needed(evaluation) > _slow_work(self.sample.plan)
@@ -292,6 +318,14 @@ def _bins(context: Context) -> int:
     return policy.FINE_BINS if fine else policy.BINS
 
 
+def _has_common_factor(empty: Sample) -> bool:
+    """Whether the pilot found that the first input drives many risks. Candidates must share their inputs."""
+    source, layout = empty.plan.source, empty.layout
+    alone = len(layout.cells) == 1 and source.model.dim >= policy.MANY_RISKS
+    many_inputs = alone and source.uniforms(layout.cells[0].copula) >= source.model.dim
+    return many_inputs and source.strength > 0
+
+
 def _slow_work(plan: Plan) -> float:
     """The work of a plain sample from which it pays to try a proposal."""
     fit = plan.resized(np.full(len(plan.sizes), ROUNDS * round_rows(plan.source.model.dim) // REPLICATES))
@@ -309,8 +343,7 @@ def _misses_rare_values(evaluation: Evaluation) -> bool:
     level, least = FEW_ROWS / rare.rows, policy.RARE_EFFECT * error
     if evaluation.sample.model.measure.is_quantile:
         return not is_settled(evaluation) and rare.single_risks(level) > least
-    surprised = any(rare.surprises(level, least, stressed=stressed) for stressed in (False, True))
-    return surprised or rare.one_row_at_a_jump > error or evaluation.replicates_agree
+    return rare.surprise(level, least) > 0 or rare.one_row_at_a_jump > error or evaluation.replicates_agree
 
 
 def _context_rtol(context: Context) -> float:

@@ -128,16 +128,20 @@ def _across_jumps(found: Inference) -> Inference:
 def _with_rare_events(found: Inference, ceiling: float) -> Inference:
     rare, source = found.evaluation.rare, found.evaluation.sample.plan.source
     most = max(ceiling - found.value, 0)
-    alone = rare.single_risks(REACH) if source.proposals else rare.surprises(1 / rare.rows, found.stderr / 2)
+    alone = (
+        rare.single_risks(REACH)
+        if source.reaches_extremes
+        else rare.surprise(1 / rare.rows, found.stderr / 2)
+    )
     found = _widened(found, 0 if alone < found.stderr else 2 * alone, min(2 * alone, most), _RARE)
-    if not source.proposals and (row := rare.one_row_at_a_jump) > 10 * found.stderr:
+    if not source.reaches_extremes and (row := rare.one_row_at_a_jump) > 10 * found.stderr:
         found = _widened(found, 3 * row, min(3 * row, most), _RARE)  # n rows miss up to 3 / n
     if any(rare.unreached):
-        way_out = "" if source.proposals else f" For a remote layer, set a large {option('samples')}."
+        way_out = "" if source.reaches_extremes else f" For a remote layer, set a large {option('samples')}."
         return _widened(found, rare.unreached[0], min(rare.unreached[1], most), _UNREACHED + way_out)
-    beyond, weight = source.beyond_reach if source.proposals else (0.0, rare.top_weight)
+    beyond, weight = source.beyond_reach if source.reaches_extremes else (0.0, rare.top_weight)
     if weight > _TOP_HEAVY and beyond + found.evaluation.sampling > _QUADRATURE * abs(found.value):
-        joint = rare.single_risks(REACH if source.proposals else 1 / rare.rows, stressed=True)
+        joint = rare.single_risks(REACH if source.reaches_extremes else 1 / rare.rows, stressed=True)
         return _widened(
             found, 0, most if most < np.inf else max(2 * joint, 2 * beyond, abs(found.value)), _RARE
         )

@@ -48,6 +48,12 @@ BINS, FINE_BINS, FINE_TOLERANCE = 1024, 4096, 1e-4
 SLOW_WORK, FIT_COST = BUDGET / 2000, 6
 """A proposal is fitted if plain rows would take more than this work, and so many times the rows of a fit."""
 
+MANY_RISKS = 6
+"""From so many, the inputs that all risks share are worth a proposal of their own."""
+
+ALIGNMENT_COST = 8
+"""Aligned rows are tried if plain ones would take so many times the work that is done."""
+
 ADAPTED_ROWS, ROWS_A_COMPONENT = 1024, 4
 """The first sample from a proposal, in which even a small component should have some rows."""
 

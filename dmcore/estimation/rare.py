@@ -4,7 +4,7 @@ The marginals are known to their ends. So the sample can be given scenarios in w
 rare values, to see what the measure makes of them, less what the control variate has allowed for.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class RareEvents:
 
     sample: Sample
     weights: Array
+    controlled: bool = True
 
     @cached_property
     def rows(self) -> float:
@@ -44,11 +45,21 @@ class RareEvents:
         sizes = self.sample.plan.sizes[shares > 0] * REPLICATES / shares[shares > 0]
         return float(sizes.min(initial=1 / REACH))
 
-    def surprises(self, level: float, least: float, *, stressed: bool = False) -> float:
-        """What `single_risks` has beyond a tail that fades on as it did before the level; 0 below `least`.
+    def surprise(self, level: float, least: float) -> float:
+        """What single risks add beyond a level, over a tail that fades on as before; 0 if below `least`.
 
-        A tail that fades steadily shows its size in the scatter of the last few rows.
+        A tail that fades steadily shows its size in the scatter of the last few rows. One that only seems
+        to bend, where the control variate sets in, is as steady without the control.
         """
+        found = max(self._surprise(level, least, stressed) for stressed in (False, True))
+        if found and self.sample.tally.control is not None:
+            plain = replace(self, controlled=False)
+            return (
+                found if any(plain._surprise(level, least, stressed) for stressed in (False, True)) else 0.0
+            )
+        return found
+
+    def _surprise(self, level: float, least: float, stressed: bool) -> float:
         if (beyond := self.single_risks(level, stressed=stressed)) <= least:
             return 0.0
         nearer, nearest = (self.single_risks(min(level * _BAND**k, 0.4), stressed=stressed) for k in (1, 2))
@@ -100,10 +111,10 @@ class RareEvents:
         A remote layer is such a case. An event that n draws miss has a probability up to 3 / n.
         """
         sample, measure, (losses, masses) = self.sample, self._measure, self._mixture
-        rows = _ROWS_TO_REACH if sample.plan.source.proposals else self.rows
+        rows = _ROWS_TO_REACH if sample.plan.source.reaches_extremes else self.rows
         var = weighted_quantile(losses, masses, measure.focus)
         beyond = masses[losses > var + _SAME * sample.tally.grid.scale].sum()
-        found = beyond > 0 if sample.plan.source.proposals else beyond * rows >= FEW_ROWS
+        found = beyond > 0 if sample.plan.source.reaches_extremes else beyond * rows >= FEW_ROWS
         if measure.is_quantile or found or beyond > (1 - measure.focus) / 2 or self._control_is_exact(var):
             return 0.0, 0.0
         extremes, far = sample.plan.source.extremes, np.log(1e3 * rows)
@@ -143,7 +154,7 @@ class RareEvents:
 
     def _losses(self, scenarios: Array) -> tuple[Array, Array]:
         """The loss and the control variate of scenarios (..., risks)."""
-        x, control = scenarios.reshape(-1, scenarios.shape[-1]), self.sample.tally.control
+        x, control = scenarios.reshape(-1, scenarios.shape[-1]), self.controlled and self.sample.tally.control
         with np.errstate(all="ignore"):
             both = np.array([self.sample.model.aggregation.total(x), control(x) if control else 0 * x[:, 0]])
         losses, controls = np.nan_to_num(both, posinf=limits.LOSS, neginf=-limits.LOSS)

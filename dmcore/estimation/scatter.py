@@ -5,8 +5,8 @@ import numpy as np
 from dmcore.base.arrays import Array
 from dmcore.simulation.source import REPLICATES
 
-CONFIDENCE = 0.98
-"""On each side. A run tends to stop when its error looks small by chance, which costs a point of coverage."""
+CONFIDENCE = 0.985
+"""On each side. A run tends to stop when its error looks small by chance, which costs two points of 95."""
 
 
 def standard_error(values: Array) -> Array:

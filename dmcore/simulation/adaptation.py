@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from dmcore.base.arrays import Array, Mask
 from dmcore.interfaces import Copula
 from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.cells import Cells
+from dmcore.simulation.alignment import Alignment
 from dmcore.simulation.control import Control, control_variates
 from dmcore.simulation.executor import Executor
 from dmcore.simulation.influence import influence
@@ -19,7 +20,7 @@ from dmcore.simulation.loss_grid import LossGrid
 from dmcore.simulation.pilot import padded_cells, rough_extreme
 from dmcore.simulation.plan import Plan
 from dmcore.simulation.proposal import REACH, Proposal
-from dmcore.simulation.proposal_fit import refitted, scouts, useful_scouts
+from dmcore.simulation.proposal_fit import axis_scouts, insured, refitted, scouts, useful_scouts
 from dmcore.simulation.sample import LossTally, Sample
 from dmcore.simulation.source import PILOT, Block, Draws, Source
 
@@ -27,6 +28,7 @@ ROUNDS = 3
 """The first finds what matters, and the others close in on it. More gained nothing in trials."""
 
 _FEWEST_ROWS, _MOST_ROWS, _ROWS_A_RISK = 4096, 8192, 512  # in one round, for one copula
+_FRONT_INPUTS, _FRONT_ROUNDS, _FRONT_ROWS = 2, 2, 2048  # a fit in two dimensions needs little
 _MOST_VALUES = 2**25  # a round keeps every risk of every row, so this bounds its memory
 _MOST_INPUTS = 1024  # the directions take memory and time quadratic in this
 _SATURATED = 8.0  # the normal score at which a uniform rounds to 1
@@ -65,26 +67,59 @@ class _Round:
 
 def adapted(source: Source, layout: Layout, bins: int, sign: int, executor: Executor) -> Sample:
     """The empty sample whose proposals, grid and control suit the worst case (`sign` 1) or the best."""
-    model, source = source.model, source.shifted(0.0)
+    source = source.shifted(0.0)
     copulas = dict.fromkeys(cell.copula for cell in layout.cells if source.listed(cell) is None)
-    fitted = dict(executor.map(_scouts, source, copulas))
+    first = dict(executor.map(_scouts, source, copulas))
+    rarest = _HIGHEST_CONTROL * (1 - source.model.measure.focus) / source.model.dim
+    fit = _Fit(source, layout, bins, sign, ROUNDS, round_rows(source.model.dim), slice(None), rarest)
+    return _fitted(fit, first, executor)
+
+
+def adapted_in_front(source: Source, layout: Layout, bins: int, executor: Executor) -> Sample:
+    """As `adapted`, but only the first two inputs move, which in most copulas are what the risks share.
+
+    The rest keep the evenness of Sobol points. These all but integrate what a control variate would take
+    out, so it is set high, to insure against each risk's own tail and add no noise.
+    """
+    first = {cell.copula: axis_scouts(_FRONT_INPUTS) for cell in layout.cells}
+    rarest = (1 - source.model.measure.focus) / source.model.dim
+    fit = _Fit(source.shifted(0.0), layout, bins, 1, _FRONT_ROUNDS, _FRONT_ROWS, slice(-1, None), rarest)
+    return _fitted(fit, first, executor)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A fit's rounds and rows, and which control variates it tries of those up to the level `rarest`."""
+
+    source: Source
+    layout: Layout
+    bins: int
+    sign: int
+    rounds: int
+    rows: int
+    controls: slice
+    rarest: float
+
+
+def _fitted(fit: _Fit, first: dict[Copula, Proposal], executor: Executor) -> Sample:
+    source, layout, model = fit.source, fit.layout, fit.source.model
     kept: dict[Copula, Proposal] = {}
-    proposals = dict(fitted)
-    for number in range(1, ROUNDS + 1):
-        rounds = dict(executor.map(partial(_draw, layout, number), source.proposing(proposals), copulas))
+    proposals = dict(first)
+    for number in range(1, fit.rounds + 1):
+        draw = partial(_draw, layout, Block(PILOT, number * fit.rows, fit.rows))
+        rounds = dict(executor.map(draw, source.proposing(proposals), first))
         cells = _cells(source, layout, rounds)
-        mixture = cells.mixture(rough_extreme(cells, model.measure, sign))
-        grid = LossGrid.around(*mixture, model.measure.focus, bins)
-        control, errors = _least_errors(
-            source, layout, cells, rounds, influence(model.measure, *mixture), grid
-        )
+        mixture = cells.mixture(rough_extreme(cells, model.measure, fit.sign))
+        grid = LossGrid.around(*mixture, model.measure.focus, fit.bins)
+        controls = control_variates(model, grid.center, fit.rarest)[fit.controls]
+        control, errors = _least_errors(fit, cells, rounds, influence(model.measure, *mixture), controls)
         for copula, drawn in rounds.items():
             if (total := errors[copula].sum()) > 0:
                 rows = drawn.scores, drawn.ratios, errors[copula] / total
                 if copula not in kept:
-                    kept[copula] = useful_scouts(fitted[copula], *rows, bounded=model.measure.is_quantile)
-                fitted[copula] = refitted(proposals[copula], *rows, spare=float(kept[copula].shares.sum()))
-                proposals[copula] = fitted[copula].joined(kept[copula])
+                    kept[copula] = useful_scouts(first[copula], *rows, bounded=model.measure.is_quantile)
+                moved = refitted(proposals[copula], *rows, spare=float(kept[copula].shares.sum()))
+                proposals[copula] = moved.joined(kept[copula])
     beyond = max(float(errors[copula] @ drawn.saturated) for copula, drawn in rounds.items())
     whole = max(float(each.sum()) for each in errors.values())
     plan = Plan.empty(source.proposing(proposals, (beyond, beyond / (whole or 1))), layout)
@@ -101,12 +136,11 @@ def _scouts(source: Source, copula: Copula) -> Proposal:
     return scouts(loadings, extremes.bad_sides, both_sides=not one_sided)
 
 
-def _draw(layout: Layout, number: int, source: Source, copula: Copula) -> _Round:
-    size, proposal = round_rows(source.model.dim), source.proposals[copula]
-    z = proposal.scores(source.inputs(copula, Block(PILOT, number * size, size)))
-    ratios = proposal.ratios(z)
+def _draw(layout: Layout, block: Block, source: Source, copula: Copula) -> _Round:
+    w = source.inputs(copula, block)
+    z, ratios = source.proposals[copula].move(w)
     own = {n: cell.region for n, cell in enumerate(layout.cells) if cell.copula == copula}
-    draws = source.through_tables(source.copula_points(copula, ndtr(z)), ratios, list(own.values()), 1)
+    draws = source.through_tables(source.copula_points(copula, w), ratios, list(own.values()), 1)
     return _Round(z, ratios, dict(zip(own, draws, strict=True)))
 
 
@@ -121,18 +155,17 @@ def _cells(source: Source, layout: Layout, rounds: dict[Copula, _Round]) -> Cell
 
 
 def _least_errors(
-    source: Source,
-    layout: Layout,
+    fit: _Fit,
     cells: Cells,
     rounds: dict[Copula, _Round],
     effect: Callable[[Array], Array],
-    grid: LossGrid,
+    controls: Sequence[Control],
 ) -> tuple[Control | None, dict[Copula, Array]]:
     """The control variate that leaves the least error, and each row's part in that error.
 
     Under the best proposal, the standard deviation is the mean absolute value of what the control leaves.
     """
-    model = source.model
+    model, layout = fit.source.model, fit.layout
     effects = effect(cells.losses)
     probabilities, slope = layout.probabilities[layout.regions], model.measure.tail_slope
 
@@ -150,9 +183,25 @@ def _least_errors(
     def total(found: dict[Copula, Array]) -> float:
         return max(float(each.sum()) for each in found.values())
 
-    rarest = _HIGHEST_CONTROL * (1 - model.measure.focus) / model.dim
-    controls: Sequence[Control] = control_variates(model, grid.center, rarest)
     # Only a control variate accounts for the values beyond reach.
     lost = slope * controls[0].beyond(REACH) if controls else 0.0
     options = ((control, errors(control)) for control in (None, *controls))
     return min(options, key=lambda pair: _USUAL_PRECISION * total(pair[1]) + (0 if pair[0] else lost))
+
+
+def aligned(sample: Sample) -> Sample | None:
+    """For one cell with a proposal, the empty sample whose rows aim at the quantile; None if they cannot."""
+    cells, layout, source = sample.cells, sample.layout, sample.plan.source
+    alignment = Alignment.at(
+        source.model.measure.focus, layout.cells[0].region, cells.losses[0], cells.masses[0]
+    )
+    return alignment and Sample.empty(Plan.empty(source.aligned(alignment), layout), sample.tally)
+
+
+def with_scouts(sample: Sample) -> Sample:
+    """For proposals in front, the empty sample that also draws each risk's rare values."""
+    source = sample.plan.source
+    proposals = {copula: insured(own, _scouts(source, copula)) for copula, own in source.proposals.items()}
+    return Sample.empty(
+        Plan.empty(source.proposing(proposals, source.beyond_reach), sample.layout), sample.tally
+    )

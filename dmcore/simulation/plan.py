@@ -50,11 +50,9 @@ class Plan:
     @property
     def costs(self) -> Array:
         """The work of one more row in each replicate of each cell."""
-        return (
-            self.layout.costs(self.source.model.dim)
-            * REPLICATES
-            * (PROPOSAL_COST if self.source.proposals else 1)
-        )
+        looks = 1 if self.source.alignment is None else 2
+        factor = looks + (PROPOSAL_COST - 1) * self.source.reaches_extremes
+        return self.layout.costs(self.source.model.dim) * REPLICATES * factor
 
     @property
     def work(self) -> float:

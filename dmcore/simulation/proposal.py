@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.numerics import logit, open_unit
@@ -19,7 +19,7 @@ REACH = 1e-13
 """The rarest level of a risk that is drawn. Nearer to 1, floats keep too few digits of the distance."""
 
 PROPOSAL_COST = 2
-"""The time of a row from a proposal, over that of a plain one."""
+"""The time of a row from a proposal that moves all inputs, over that of a plain one."""
 
 _FARTHEST, _LARGEST_EXPONENT = 11.0, 70.0  # beyond them a row's weight is below 1e-25
 _MANY_COMPONENTS = 24
@@ -39,6 +39,11 @@ class Proposal:
         """The share of plain draws. No likelihood ratio exceeds its inverse."""
         return 1 - float(self.shares.sum())
 
+    @property
+    def inputs(self) -> int:
+        """How many of a copula's inputs it moves: the first ones."""
+        return int(self.directions.shape[1])
+
     def only(self, kept: Mask | Indices) -> Self:
         """The proposal with some of these components."""
         return type(self)(self.directions[kept], self.centers[kept], self.widths[kept], self.shares[kept])
@@ -48,7 +53,13 @@ class Proposal:
         fields = ("directions", "centers", "widths", "shares")
         return type(self)(*(np.concatenate([getattr(self, key), getattr(other, key)]) for key in fields))
 
-    def scores(self, w: Array) -> Array:
+    def move(self, w: Array) -> tuple[Array, Array]:
+        """Overwrite the first uniforms of each row with a draw. Returns their scores, and the row's ratio."""
+        z = self._scores(w[: self.inputs])
+        w[: self.inputs] = open_unit(ndtr(z))
+        return z, self._ratios(z)
+
+    def _scores(self, w: Array) -> Array:
         """Scores (inputs, rows) from as many uniforms.
 
         The first uniform picks the component, and what is left of it gives the distance along the
@@ -87,7 +98,7 @@ class Proposal:
         along *= (np.sqrt(2 * np.pi) * self.shares / self.widths)[:, None].astype(kind)
         return along
 
-    def ratios(self, z: Array) -> Array:
+    def _ratios(self, z: Array) -> Array:
         """The likelihood ratio of each row."""
         step = max(2**17 // max(len(self.shares), 1), 64)  # rows whose densities fit in the processor's cache
         sums = [

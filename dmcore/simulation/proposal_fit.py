@@ -15,6 +15,7 @@ PLAIN_SHARE, SCOUT_SHARE = 0.15, 0.15
 """The least shares of plain rows and of the broad first components. They insure against a poor fit."""
 
 _SCOUT_CENTER, _SCOUT_WIDTH = 3.5, 1.0  # covers the levels from 0.1 to 1e-13
+_FAR_CENTER, _FAR_WIDTH, _FAR_SHARE = 4.8, 0.6, 0.12  # from about 1e-4 on
 _FEW_RISKS = 4  # up to which every pair of risks gets a direction of its own
 _PARALLEL = 0.98  # the cosine from which two directions are as good as one
 _NARROWEST = 0.3  # a logistic width; a narrower one would starve the two sides of its target
@@ -40,7 +41,23 @@ def scouts(loadings: Array, bad_sides: Array, both_sides: bool) -> Proposal:
     axes = np.eye(loadings.shape[1])[np.argsort(-np.abs(worse).max(axis=0))[: len(worse) + 2]]
     directions = _unit(np.vstack([towards, *([-towards] if both_sides else []), axes, -axes]))
     directions = directions[directions.any(axis=1)]
-    directions = directions[np.unique(_first_alike(directions @ directions.T > _PARALLEL))]
+    return _broad(directions[np.unique(_first_alike(directions @ directions.T > _PARALLEL))])
+
+
+def axis_scouts(inputs: int) -> Proposal:
+    """Broad components towards both ends of each of the first few inputs."""
+    return _broad(np.vstack([np.eye(inputs), -np.eye(inputs)]))
+
+
+def insured(front: Proposal, scouts: Proposal) -> Proposal:
+    """A proposal for the first inputs, with a few rows from scouts for all, far enough out not to overlap."""
+    directions = np.pad(front.directions, ((0, 0), (0, scouts.inputs - front.inputs)))
+    ones = np.ones(len(scouts.shares))
+    far = Proposal(scouts.directions, _FAR_CENTER * ones, _FAR_WIDTH * ones, _FAR_SHARE * ones / len(ones))
+    return replace(front, directions=directions, shares=front.shares * far.plain_share).joined(far)
+
+
+def _broad(directions: Array) -> Proposal:
     ones = np.ones(len(directions))
     return Proposal(
         directions, _SCOUT_CENTER * ones, _SCOUT_WIDTH * ones, (1 - PLAIN_SHARE) * ones / len(ones)

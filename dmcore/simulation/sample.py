@@ -91,7 +91,7 @@ class Sample:
         """The mass in its cell of a typical row beyond the grid's centre; 0 where no row can move VaR."""
         _, ratios, squares = self.ratio_sums.sum(axis=1).T
         # A cell with no such row would weigh it 1, unless a proposal has looked for one in vain.
-        typical = np.full(len(ratios), 0.0 if self.plan.source.proposals else 1.0)
+        typical = np.full(len(ratios), 0.0 if self.plan.source.reaches_extremes else 1.0)
         np.divide(squares, ratios, out=typical, where=ratios > 0)
         apart = self.plan.listed | np.isin(self.layout.regions, list(self.layout.inert)) * (
             self.model.dim > 1

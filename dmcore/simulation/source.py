@@ -11,10 +11,12 @@ from scipy.special import ndtr
 
 from dmcore.base.arrays import Array
 from dmcore.interfaces import Copula, Distortion
+from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.copula import checked_points, probe_margins
 from dmcore.interfaces.marginal import checked_quantile
 from dmcore.numerics import open_unit
 from dmcore.plugins.registry import registry
+from dmcore.simulation.alignment import Alignment
 from dmcore.simulation.atoms import scenarios
 from dmcore.simulation.extremes import Extremes
 from dmcore.simulation.layout import UNDISTORTED, Cell
@@ -91,7 +93,8 @@ class Source:
         self.tables: dict[int, QuantileTable] = {}
         self._probed: set[Copula] = set()
         self._dimensions = 0
-        self._strength = 0.0
+        self.strength = 0.0
+        self.alignment: Alignment | None = None
         self._listed: dict[Cell, tuple[Array, Array] | None] = {}
         self._derived: dict[str, Extremes] = {}
         self.proposals: Mapping[Copula, Proposal] = {}
@@ -100,7 +103,13 @@ class Source:
     def shifted(self, strength: float) -> Self:
         """This source with its first Sobol coordinate shifted to the tail, so that its draws are weighted."""
         other = copy(self)
-        other._strength, other.proposals = strength, {}
+        other.strength, other.alignment, other.proposals = strength, None, {}
+        return other
+
+    def aligned(self, alignment: Alignment) -> Self:
+        """This source with its proposals' rows aimed at a quantile."""
+        other = self.proposing({copula: alignment.focused(own) for copula, own in self.proposals.items()})
+        other.alignment = alignment
         return other
 
     def proposing(
@@ -110,9 +119,15 @@ class Source:
 
         `beyond_reach` is the error, and its share of all, in rows that floats stop from going further out.
         """
-        other = self.shifted(0.0)
-        other.proposals, other.beyond_reach = dict(proposals), beyond_reach
+        other = copy(self)
+        other.strength, other.proposals, other.beyond_reach = 0.0, dict(proposals), beyond_reach
         return other
+
+    @property
+    def reaches_extremes(self) -> bool:
+        """Whether proposals move all of each copula's inputs, and so draw the rare values of every risk."""
+        whole = (proposal.inputs == self.uniforms(copula) for copula, proposal in self.proposals.items())
+        return bool(self.proposals) and all(whole)
 
     @property
     def extremes(self) -> Extremes:
@@ -188,19 +203,27 @@ class Source:
     def copula_points(self, copula: Copula, w: Array) -> Array:
         """The copula's points (rows, dim) for inputs (uniforms, rows)."""
         dim = self.model.dim
-        inputs = open_unit(w) if self.proposals else w
-        return checked_points(copula, copula.from_uniforms(inputs.T, dim), w.shape[1], dim)
+        return checked_points(copula, copula.from_uniforms(w.T, dim), w.shape[1], dim)
 
     def _points(self, copula: Copula, block: Block) -> tuple[Array, Array | None]:
         if not self.uniforms(copula):
             return self._sampled(copula, block.size, self._generators(block)), None
         w, ratios = self.inputs(copula, block), None
         if copula in self.proposals:
-            z = self.proposals[copula].scores(w)
-            w, ratios = ndtr(z), self.proposals[copula].ratios(z)
-        elif self._strength:
-            w[0], ratios = shift_to_tail(w[0], self._strength)
+            z, ratios = self.proposals[copula].move(w)
+            if self.alignment is not None:
+                ratios *= self._align(self.alignment, copula, w, z[0])
+        elif self.strength:
+            w[0], ratios = shift_to_tail(w[0], self.strength)
         return self.copula_points(copula, w), ratios
+
+    def _align(self, alignment: Alignment, copula: Copula, w: Array, scores: Array) -> Array:
+        """Overwrite the first inputs, whose scores these are. Returns the factors of the rows' ratios."""
+        w[0] = ndtr(alignment.anchor)
+        look = next(self.through_tables(self.copula_points(copula, w), None, [alignment.region], 1))
+        scores, factors = alignment.moved(scores, checked_total(self.model.aggregation, look.risks))
+        w[0] = open_unit(ndtr(scores))
+        return factors
 
     def _distortion(self, region: int) -> Distortion | None:
         return None if region == UNDISTORTED else self.model.dependence.distortion
