@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from hypothesis import strategies as st
 
 from dmcore import Component, Marginal
@@ -10,6 +11,7 @@ from dmplugins.marginals.compound import Compound
 from dmplugins.marginals.empirical import Empirical
 from dmplugins.marginals.event_loss_table import EventLossTable
 from dmplugins.marginals.gamma import Gamma
+from dmplugins.marginals.layer import Layer
 from dmplugins.marginals.lognormal import Lognormal
 from dmplugins.marginals.mixture import Mixture
 from dmplugins.marginals.poisson import Poisson
@@ -60,11 +62,19 @@ def _event_loss_table(draw: Draw, dim: int) -> Table:
     return _only(EventLossTable, losses=losses, rates=rates)
 
 
+def _layer(draw: Draw, dim: int) -> Table:
+    """A layer that the loss reaches, as quadrature cannot check one that lies beyond all its levels."""
+    of = draw(Marginal)
+    low, high = np.maximum(of.quantile(np.array([draw(st.sampled_from([0.5, 0.01, 0.9])), 0.99])), 0).tolist()
+    return {"of": of, "retention": low, "limit": st.sampled_from([None, high - low or 1.0])}
+
+
 def _reinsured(draw: Draw, dim: int) -> Table:
     terms: Table = {"retention": _SPREADS, "limit": _SPREADS, "deductible": st.sampled_from([0, 0.7])}
     terms |= {"share": st.sampled_from([1, 0.4]), "view": st.sampled_from(["net", "ceded"])}
     if draw(st.sampled_from(["year", "year", "claim"])) == "year":
-        return _only(Reinsured, of=Marginal, per="year", premium=st.none() | _SPREADS, **terms)
+        terms |= _layer(draw, dim) | {"deductible": 0, "premium": st.none() | _SPREADS}
+        return _only(Reinsured, per="year", **terms)
     claims = Compound(frequency=Poisson(mean=draw(_SPREADS)), severity=Gamma(shape=draw(_SPREADS), scale=1))
     paid = draw(st.sampled_from([{}, {"loading": 0.2, "reinstatement_rates": 1}]))
     return _only(Reinsured, of=claims, reinstatements=st.none() | st.integers(0, 2), **terms, **paid)
@@ -74,6 +84,7 @@ RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Empirical: lambda draw, dim: _only(Empirical, **LISTED[Empirical](draw, dim)),
     EventLossTable: _event_loss_table,
     Gamma: _gamma,
+    Layer: _layer,
     Lognormal: _lognormal,
     Mixture: _mixture,
     Quantiles: _quantiles,
