@@ -13,7 +13,7 @@ from dmcore.interfaces.association import Association, fixed_sample
 from dmcore.interfaces.best_member import best_member
 from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
-from dmcore.interfaces.judgement import Judgement, stated_in
+from dmcore.interfaces.judgement import Judgement, stated_in, with_hint
 from dmcore.interfaces.strength import StrengthPath
 from dmcore.numerics import open_unit
 from dmcore.numerics.dependence import kendall_matrix, share_below, within_frechet_bounds
@@ -44,7 +44,10 @@ class Copula(Component):
         # A copy brings the risks to which its original was matched.
         context = fields.pop("_context", ())
         if not (stated := stated_in(type(self), fields)):
-            super().__init__(**fields)
+            try:
+                super().__init__(**fields)
+            except InputError as error:
+                raise with_hint(error, type(self)) from None
             return
         judgement = Judgement(type(self), stated, *context)
         try:

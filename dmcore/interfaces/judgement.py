@@ -7,6 +7,7 @@ value for which the family's own formula gives that measure.
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -161,9 +162,8 @@ class Judgement:
         entries = target[np.triu_indices(len(target), 1)] if target.ndim else target
         if np.ptp(entries) > _ROUNDING:
             raise InputError(
-                f"has entries from {entries.min():g} to {entries.max():g}, but it stands for `{key}` of "
-                f"{self.family.title()}, which is one number for all pairs. Give one number, such as their "
-                f"mean, {entries.mean():.3g}.",
+                f"has entries from {entries.min():g} to {entries.max():g}, but {self.family.title()} takes one "
+                f"value for all pairs in place of `{key}`. Give one, such as their mean, {entries.mean():.3g}.",
                 measure,
             )
         return float(entries.mean())
@@ -202,7 +202,7 @@ class Judgement:
         given = " with its other parameters" if len(number_ranges(self.family)) > 1 else ""
         reach = f"{ASSOCIATIONS[measure]} from {round(low, 7) + 0.0:.7g} to {round(high, 7) + 0.0:.7g} only"
         return InputError(
-            f"is {value:g}, but{given} {self.family.title()} reaches {reach}{risks}. "
+            f"is {value:g}, but{risks}{given} {self.family.title()} reaches {reach}. "
             "Give a value in that range, or choose another family.",
             measure,
             *at,
@@ -237,6 +237,15 @@ def stated_matrix(judgement: Judgement | None) -> Array | None:
             if judgement.stands_for.get(measure) == judgement.family.matrix_parameter:
                 return judgement.numbers[measure]
     return None
+
+
+def with_hint(error: InputError, family: type["Copula"]) -> InputError:
+    """A refusal of an unknown key, which now offers the measure that it may be a misspelling of."""
+    key = str(error.path[0]) if error.path else ""
+    nearest = get_close_matches(key[:100].lower(), [*family.model_fields, *ASSOCIATIONS], n=1, cutoff=0.7)
+    if nearest and nearest[0] not in family.model_fields:
+        return InputError(f"is not a key of {family.title()}. Did you mean '{nearest[0]}'?", key)
+    return error
 
 
 def _is_file(value: Any) -> bool:

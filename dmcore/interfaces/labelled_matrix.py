@@ -80,8 +80,11 @@ class _Layout:
         """Names on one side only serve for both, if the matrix is square."""
         headings = _headings(table)
         beside = _name_column(table, headings)
-        positions = list(range(beside + 1, len(headings) + 1))
-        rows, columns = table.text(beside) if beside else [], headings[beside:]
+        rows = table.text(beside) if beside else []
+        positions = _matrix_columns(table, headings, rows, beside)
+        columns = [headings[position - 1] for position in positions]
+        if not positions:
+            raise table.error("There is no column of correlations. Give a row and a column for each risk.")
         if not any(rows) and not any(columns):
             raise table.error(
                 "The matrix has no names. Put the risks' names above it and to its left. If they are "
@@ -170,12 +173,29 @@ def _headings(table: "Table") -> list[str]:
 
 
 def _name_column(table: "Table", headings: list[str]) -> int:
-    """The position of the column that names the rows, or 0. A running number may stand before it."""
-    for position, name in enumerate(table.names[:2], start=1):
-        if name not in table.numeric and any(cell[:1].isalnum() for cell in table.text(position)):
-            return position
+    """The position of the column of words that repeats the most headings, or 0 if there is none."""
+    known = set(map(_key, headings)) - {""}
+    words = {k: table.text(k) for k, name in enumerate(table.names, start=1) if name not in table.numeric}
+    shared = {
+        position: len(known.intersection(map(_key, cells)))
+        for position, cells in words.items()
+        if any(cell[:1].isalnum() for cell in cells)
+    }
     # Codes that are numbers name the rows if they stand under an empty corner.
-    return int(not headings[0] and any(headings))
+    return max(shared, key=shared.__getitem__, default=int(not headings[0] and any(headings)))
+
+
+def _matrix_columns(table: "Table", headings: list[str], rows: list[str], beside: int) -> list[int]:
+    """The positions of the matrix's own columns, without remarks, spacers or a running number."""
+    if not any(headings):
+        return list(range(beside + 1, len(headings) + 1))
+    named = set(map(_key, rows)) - {""}
+    return [
+        position
+        for position, (name, heading) in enumerate(zip(table.names, headings, strict=True), start=1)
+        if position != beside
+        and (_key(heading) in named or (position > beside and (name in table.numeric or not rows)))
+    ]
 
 
 def _key(name: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pydantic import Field
 
+import dmcore
 from dmcore import Copula, InputError
 from dmcore.interfaces.copula import check_as_stated, for_risks
 from dmcore.numerics import sobol_points
@@ -104,7 +105,7 @@ def test_a_copy_may_change_the_measure_or_the_parameter():
             "gumbel(kendall=-0.2)",
             "kendall is -0.2, but .* reaches Kendall's tau from 0 to 0.999999",
         ),
-        ("clayton(kendall=-0.2)", "from 0 to 0.999998 only for 3 risks"),
+        ("clayton(kendall=-0.2)", "for 3 risks .* from 0 to 0.999998 only"),
         ("gaussian(kendall=1.2)", "from -1 to 1"),
         ("gaussian(kendall=-0.5)", "kendall gives a `correlation` that is -0.707107, but 3 risks cannot"),
         ("student(0.3, upper_tail=0.9)", "upper tail coefficient from 0 to 0.57"),
@@ -112,6 +113,7 @@ def test_a_copy_may_change_the_measure_or_the_parameter():
         ("frank(upper_tail=0.3)", "stays at 0"),
         ("gumbel(2, kendall=0.3)", "kendall is given as well as theta"),
         ("gumbel(kendall=0.3, spearman=0.4)", "spearman is given as well as kendall"),
+        ("gaussian(kendal=0.3)", "Did you mean 'kendall'"),
         ("student(kendall=0.3)", "df is missing"),
         ("independence(kendall=0.3)", "no single number"),
         ("gumbel(kendall=true)", "Expected a number"),
@@ -140,6 +142,7 @@ def test_refusals_for_three_risks(spec, message):
         "Fire,Motor,Marine\n1,0.5,0.25\n0.5,1,-0.1\n0.25,-0.1,1\n",
         "Fire,1,0.5,0.25\nMotor,0.5,1,-0.1\nMarine,0.25,-0.1,1\n",
         "No,Line,Fire,Motor,Marine\n1,Fire,1,0.5,0.25\n2,Motor,0.5,1,-0.1\n3,Marine,0.25,-0.1,1\n",
+        "Fire,Motor,,Marine,Line,Note\n1,0.5,,0.25,Fire,ok\n0.5,1,,-0.1,Motor,\n0.25,-0.1,,1,Marine,new\n",
         "Agreed in May\n\n;FIRE;motor;Marine\nFire;1;0,5;0,25\nMotor;0,5;1;-0,1\nMarine;0,25;-0,1;1\n",
         ",Fire,Motor,Marine\nFire,100%,,\nMotor,50%,100%,\nMarine,25%,-10%,100%\n",
     ],
@@ -181,3 +184,26 @@ def test_a_file_inside_another_copula_is_matched(tmp_path):
 def test_a_faulty_file_is_refused_at_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=f"correlation: c.csv: .*{message}"):
         from_file(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("center", "expected"),
+    [
+        ('gaussian(correlation="{}")', 611.2),
+        ('gaussian(spearman="{}")', 618.6),
+        ('student(correlation="{}", df=3)', 682.8),
+    ],
+)
+def test_twelve_lines(shared, tmp_path, center, expected):
+    rows = np.genfromtxt(
+        shared / "cases/lines.csv", delimiter=",", skip_header=1, dtype=None, encoding="utf-8"
+    )
+    model = dmcore.Model(
+        risks={str(name): f"lognormal(mean={mean}, cv={cv})" for name, mean, cv in rows},
+        center=center.format((shared / "cases/correlation.csv").as_posix()),
+        measure="centered(avar(0.99))",
+    )
+    model.save(tmp_path / "model.toml")
+    assert dmcore.Model.load(tmp_path / "model.toml") == model
+    result = dmcore.run(model, rtol=1e-3, benchmarks=False)
+    assert result.stderr < 0.7 and result.value == pytest.approx(expected, abs=0.2 + 4 * result.stderr)
