@@ -40,7 +40,8 @@ from dmcore.plugins.component import Component
 from dmcore.plugins.registry import PLUGIN_API, hookimpl
 from dmcore.results.result import Result
 from dmcore.workflows.reorder import Reordered, reorder
-from dmcore.workflows.run import run, sample
+from dmcore.workflows.run import run
+from dmcore.workflows.sample import sample
 from dmcore.workflows.sweep import Sweep, sweep
 
 if TYPE_CHECKING:

@@ -114,6 +114,10 @@ class Archimedean(FromFormula):
     def uniforms(self, dim: int) -> int:
         return dim if dim <= 2 else dim + 1
 
+    @property
+    def map_accuracy(self) -> float:
+        return _LEVEL_ERROR
+
     def from_uniforms(self, w: Array, dim: int) -> Array:
         """psi(R S), for a radius R and a point S that is uniform on the simplex (McNeil and Nešlehová 2009).
 

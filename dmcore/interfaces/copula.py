@@ -143,6 +143,11 @@ class Copula(Component):
         """
         return 1.0
 
+    @property
+    def map_accuracy(self) -> float:
+        """The relative error of a point's distance from 0 or 1, where `from_uniforms` approximates it."""
+        return 0.0
+
     def cdf(self, u: Array) -> Array:
         """C(u) for each row. The fallback counts a fixed sample and has a standard error up to 0.002.
 

@@ -20,7 +20,8 @@ _ROUNDING = 1e-9
 # More mass than this on one ray is an atom.
 _ATOM = 1e-6
 _NEWTON_STEPS = 6
-_CUBIC_REACH = 10.0
+# The logits within which the sampler's tables are cubic, and their error there.
+_CUBIC_REACH, _TABLE_ERROR = 10.0, 1e-6
 
 
 class ExtremeValue(FromFormula):
@@ -52,6 +53,10 @@ class ExtremeValue(FromFormula):
 
     def cost(self, dim: int) -> float:
         return 4.0
+
+    @property
+    def map_accuracy(self) -> float:
+        return _TABLE_ERROR
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
         """The share t and the level C(U), as in Ghoudi, Khoudraji and Rivest (1998).
@@ -160,7 +165,7 @@ def _tabulated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     far = np.arange(_CUBIC_REACH, _REACH + 2, 0.05)
     knots = np.concatenate([-far[::-1], far])
     values = function(knots)
-    table = Table(function, _CUBIC_REACH, pieces=256, tolerance=1e-6)
+    table = Table(function, _CUBIC_REACH, pieces=256, tolerance=_TABLE_ERROR)
 
     def tabulated(z: Array) -> Array:
         outside = np.abs(z) >= _CUBIC_REACH

@@ -162,8 +162,9 @@ class Judgement:
         entries = target[np.triu_indices(len(target), 1)] if target.ndim else target
         if np.ptp(entries) > _ROUNDING:
             raise InputError(
-                f"has entries from {entries.min():g} to {entries.max():g}, but {self.family.title()} takes one "
-                f"value for all pairs in place of `{key}`. Give one, such as their mean, {entries.mean():.3g}.",
+                f"has entries from {entries.min():g} to {entries.max():g}, but {self.family.title()} "
+                f"takes one value for all pairs in place of `{key}`. Give one, such as their mean, "
+                f"{entries.mean():.3g}.",
                 measure,
             )
         return float(entries.mean())

@@ -21,7 +21,6 @@ from dmcore.simulation.context import Context, open_context
 from dmcore.simulation.options import DEFAULT_SEED, Options, Watcher
 from dmcore.workflows import breakdown, fields, nodes
 from dmcore.workflows.centering import centered
-from dmcore.workflows.sample import sample as sample
 
 
 @blaming()

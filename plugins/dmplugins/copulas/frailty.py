@@ -58,6 +58,10 @@ class Frailty(Archimedean):
     def uniforms(self, dim: int) -> int:
         return dim if dim <= 2 else dim + self.frailty_uniforms
 
+    @property
+    def map_accuracy(self) -> float:
+        return 0.0
+
     def from_uniforms(self, w: Array, dim: int) -> Array:
         if dim == 1:
             return w

@@ -2,21 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from dmcore import Array, Copula, InputError, Ranks, Ties
-from dmcore.numerics import Indices, open_unit, taylor_terms
+from dmcore.numerics import Indices, open_unit
 from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.frailty import Frailty
+from dmplugins.copulas.nested_radius import group_log_radius
 
 Group = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Field(min_length=1)]
 
-# A radius is sought within exp(-690) and exp(690), near the ends of the floats.
-_LOG_REACH, _SETTLED, _MOST_STEPS = 690.0, 1e-7, 80
 # The work for a radius grows with the square of the group's size, and its sums overflow near 700 risks.
 _MOST_IN_A_GROUP = 100
 
@@ -161,7 +159,7 @@ class Nested(Copula):
                 w = np.array([next(shared) for _ in range(outer.frailty_uniforms)])
                 log_inner = outer.log_inner_frailty(log_frailty, alpha, w)
             else:
-                log_radius = _log_radius(outer, top, alpha, log_frailty, next(shared), len(risks))
+                log_radius = group_log_radius(outer, top, alpha, log_frailty, next(shared), len(risks))
                 log_inner = np.logaddexp.reduce(own) - log_radius
             u[risks] = (
                 inner._given(log_inner, shared, own)
@@ -204,49 +202,3 @@ def _fitted_within(outer: Frailty, ranks: Ranks, risks: list[int]) -> Frailty:
             f"{reason}, {theta:.4g}."
         )
     return outer.replace(theta=theta)
-
-
-def _log_radius(
-    outer: Frailty, inner: Frailty, alpha: float, log_frailty: Array, w: Array, size: int
-) -> Array:
-    """The quantile of a group's radius, by Newton's method within a bracket.
-
-    Given the outer frailty V, the group is Archimedean with the generator exp(-V link(s)). So it is psi of a
-    radius times a point on the simplex, and no inner frailty is needed.
-    """
-    link, target = partial(outer.link, alpha=alpha), np.log(-np.log(w))
-    # The search starts where V link(s) is about the quantile of a gamma law, as under independence.
-    start = outer.psi(np.log(np.exp(target) + (size - 1) * alpha * (1 - w)) - log_frailty)
-    found = np.clip(inner.log_inverse(open_unit(start)), -_LOG_REACH, _LOG_REACH)
-    low, high, rows = np.full(len(w), -_LOG_REACH), np.full(len(w), _LOG_REACH), np.arange(len(w))
-    for _ in range(_MOST_STEPS):
-        x = found[rows]
-        with np.errstate(all="ignore"):
-            hazard, slope = _radius_hazard(link, x, log_frailty[rows], size)
-            excess = np.log(hazard) - target[rows]
-            newton = x - excess * hazard / slope
-        beyond = ~(excess < 0)
-        low[rows], high[rows] = np.where(beyond, low[rows], x), np.where(beyond, x, high[rows])
-        inside = (newton >= low[rows]) & (newton <= high[rows])
-        found[rows] = np.where(inside, newton, (low[rows] + high[rows]) / 2)
-        if not len(rows := rows[np.abs(found[rows] - x) > _SETTLED]):
-            break
-    return found
-
-
-def _radius_hazard(
-    link: Callable[[Any], Any], log_s: Array, log_frailty: Array, size: int
-) -> tuple[Array, Array]:
-    """-log P(R > s), and its derivative in log s.
-
-    P(R > s) is the chance that a compound Poisson count is below the group's size. The rates of its jumps
-    are the Taylor terms of V link, and Panjer's recursion gives its probabilities over that of 0.
-    """
-    s = np.exp(log_s)
-    terms = np.abs(taylor_terms(link, s, -s, size)) * np.exp(log_frailty)
-    rates, chances = terms * np.arange(size + 1)[:, None], np.ones_like(terms)
-    for k in range(1, size + 1):
-        chances[k] = np.einsum("kn,kn->n", chances[:k], rates[k:0:-1]) / k
-    others = chances[1:size].sum(axis=0)
-    hazard = np.where(np.isfinite(others), np.maximum(terms[0] - np.log1p(others), 0), np.inf)
-    return hazard, size * chances[size] / (1 + others)
