@@ -10,8 +10,11 @@ from dmcore import Array, Copula, Default, InputError, Ranks, Ties, read_text
 from dmcore.numerics import open_unit
 from dmplugins.copulas.fitting import warn
 from dmplugins.copulas.vine_edge import Edge, library
+from dmplugins.copulas.vine_inverse import TOLERANCE
+from dmplugins.copulas.vine_sampling import Rosenblatt
 
-_CLOSED_FORM = ("independence", "gaussian", "clayton")
+# The time that an edge takes, in coordinates of a Gaussian copula.
+_USUAL_COST, _COSTS = 11.0, {"independence": 0.0, "gaussian": 2.0, "clayton": 7.0, "student": 35.0}
 FIT_RISKS = 100
 
 
@@ -68,13 +71,7 @@ class Vine(Copula):
             raise InputError(f"join {joined} risks, but the model has {dim}. Make them agree.", "edges")
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
-        if not len(w):
-            return np.empty((0, dim))
-        vine = _vinecop(self.edges)
-        # Sampling starts from the last risk in the vine's order, so that one gets the first uniform.
-        ordered = np.empty(w.shape, order="F")
-        ordered[:, np.array(vine.order[::-1]) - 1] = w
-        return open_unit(vine.inverse_rosenblatt(ordered))
+        return open_unit(_rosenblatt(self.edges)(w))
 
     def offers(self, method: str) -> bool:
         return super().offers(method) and not (method == "logpdf" and any(e.singular for e in self.edges))
@@ -130,14 +127,26 @@ class Vine(Copula):
         return cls(edges=edges)
 
     def cost(self, dim: int) -> float:
-        """Most families invert their conditional distributions numerically."""
-        return sum(2 if edge.family in _CLOSED_FORM else 120 for edge in self.edges) / dim
+        return max(sum(_COSTS.get(edge.family, _USUAL_COST) for edge in self.edges) / dim, 1.0)
+
+    @property
+    def accuracy(self) -> float:
+        """Each point's pass through a table is checked against the pair copula, and the errors add up."""
+        return TOLERANCE * sum(edge.tabled for edge in self.edges)
 
 
 def _edges(vinecop: Any) -> list[Edge]:
     if "d" in vinecop.var_types:
         raise InputError("The vine was fitted with discrete variables. Give it continuous ones.")
-    return [Edge.from_library(edge) for tree in vinecop.get_trees() for edge in tree]
+    edges = [Edge.from_library(edge) for tree in vinecop.get_trees() for edge in tree]
+    # With no trees all risks are independent, and only a first tree can say how many there are.
+    return edges or [Edge(pair=(k, k + 1), family="independence") for k in range(1, vinecop.dim)]
+
+
+@lru_cache(maxsize=64)
+def _rosenblatt(edges: tuple[Edge, ...]) -> Rosenblatt:
+    # pyvinecopulib's sampling starts from the last risk in the vine's order.
+    return Rosenblatt(edges, _vinecop(edges).order[::-1])
 
 
 @lru_cache(maxsize=1024)

@@ -12,6 +12,7 @@ _FAMILIES = (
     *("bb1", "bb6", "bb7", "bb8", "tawn", "tawn1", "tawn2"),
 )
 _UNROTATED = ("independence", "gaussian", "student", "frank")
+_INVERTED_EXACTLY = ("independence", "gaussian", "student", "clayton")
 
 
 def library() -> Any:
@@ -92,6 +93,11 @@ class Edge(Record):
     def singular(self) -> bool:
         """Whether the two risks move as one, and so have no density."""
         return self.family in ("gaussian", "student") and abs(self.parameters[0]) == 1
+
+    @property
+    def tabled(self) -> bool:
+        """Whether sampling takes a table, as pyvinecopulib inverts this family only numerically."""
+        return self.family not in _INVERTED_EXACTLY
 
     def at_bound(self) -> str | None:
         """The pair in words, if a parameter lies at an end of its range."""
