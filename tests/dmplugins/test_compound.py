@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from dmcore import InputError, Marginal
 from dmplugins.marginals import lattice
+from dmplugins.marginals.rounded_claims import RoundedClaims
 from support import example
 
 CYBER = [
@@ -80,7 +81,7 @@ def test_a_large_count_gets_a_finer_lattice_or_a_refusal(monkeypatch):
     assert law.isf(np.array([0.01]))[0] == pytest.approx(cornish_fisher, rel=1e-4)
     assert law.accuracy < 1e-3
     with pytest.raises(InputError, match="use normal"):
-        Marginal.create("compound(poisson(200000), lognormal(0, 1))").isf(np.array([0.01]))
+        Marginal.create("compound(poisson(2000000), lognormal(0, 1))").isf(np.array([0.01]))
 
 
 def test_claims_whose_median_underflows():
@@ -88,3 +89,18 @@ def test_claims_whose_median_underflows():
     counts, levels = np.arange(28_000, 32_000), np.array([0.1, 0.5, 0.999])
     below = stats.gamma.cdf(law.quantile(levels)[:, None], 0.0004 * counts, scale=5e5)
     assert below @ stats.poisson.pmf(counts, 30_000) == pytest.approx(levels, abs=1e-5)
+
+
+@pytest.mark.parametrize("severity", ["lognormal(-3, 1)", "gamma(0.3, 2)", "lognormal(1.7, 0.001)"])
+@pytest.mark.parametrize("stride", [1, 4])
+def test_small_claims_keep_their_mean_and_variance_on_a_lattice(severity, stride):
+    law = Marginal.create(severity)
+    survival = RoundedClaims(law, True, 1.0, 4096).keeping_variance(stride)
+    square = integrate.quad(lambda u: law.quantile(np.array([u]))[0] ** 2, 0, 1)[0]
+    assert stride * survival.sum() == pytest.approx(law.expectation(), rel=1e-8)
+    assert stride**2 * (2 * np.arange(len(survival)) + 1) @ survival == pytest.approx(square, rel=1e-6)
+
+
+def test_a_kink_far_out_is_integrated_with_care():
+    survival = RoundedClaims(Marginal.create("gpd(-1, 700.3)"), True, 1.0, 4096).keeping_mean(1)
+    assert survival[699:702] == pytest.approx(np.array([0.8, 0.045, 0]) / 700.3, abs=1e-11)

@@ -31,6 +31,7 @@ class Vine(Copula):
     )
 
     fit_methods: ClassVar[tuple[str, ...]] = ("aic", "bic")
+    libraries: ClassVar[tuple[str, ...]] = ("pyvinecopulib",)
 
     edges: tuple[Edge, ...] = Field((), description="The pair copulas, in any order.")
     file: str | None = Field(None, description="In place of edges; it is read once, and its edges are kept.")

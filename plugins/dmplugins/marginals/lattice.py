@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dmcore import Array, Marginal
-from dmcore.numerics import integrate_panels
 from dmplugins.marginals.count import Complex
+from dmplugins.marginals.rounded_claims import RoundedClaims
 
 Thinning = Callable[[Complex], Complex]
+Rounding = Callable[[float, int], RoundedClaims]  # from a step and a number of points
 
 # Tilting damps what wraps round the transform by exp(-_TILT). It also magnifies rounding towards the
 # end of a lattice, so only the first half is used.
@@ -93,14 +94,15 @@ def whole_curve(severity: Marginal, at_least_one: Thinning, span: float) -> Curv
 
 def smooth_curve(severity: Marginal, at_least_one: Thinning, positive: float, start: float) -> Curve:
     """Lattices that reach from `start` up and down until no probability is left; P(S > 0) is `positive`."""
-    segments = [_segment(severity, at_least_one, positive, start)]
+    rounded = partial(RoundedClaims, severity, severity.continuous)
+    segments = [_segment(rounded, at_least_one, positive, start)]
     top = bottom = start
     while _open_above(segments[-1]) and top < 1e290:
         top *= _RATIO
-        segments.append(_segment(severity, at_least_one, positive, top))
+        segments.append(_segment(rounded, at_least_one, positive, top))
     while positive - segments[0].survival[0] > _SHALLOWEST * positive and bottom > 1e-30 * start:
         bottom /= _RATIO
-        segments.insert(0, _segment(severity, at_least_one, positive, bottom))
+        segments.insert(0, _segment(rounded, at_least_one, positive, bottom))
     survival = np.concatenate([segment.survival for segment in segments])
     return Curve(
         np.concatenate([segment.knots for segment in segments]),
@@ -116,36 +118,54 @@ def _open_above(segment: Curve) -> bool:
     return bool(segment.survival[-1] > max(_DEEPEST, noise))
 
 
-def _segment(severity: Marginal, at_least_one: Thinning, positive: float, top: float) -> Curve:
+def _segment(rounded: Rounding, at_least_one: Thinning, positive: float, top: float) -> Curve:
     """The law between top / _RATIO and top, on a lattice fine enough to meet the target."""
     points = _POINTS
     while True:
         step = 2 * top / points
-        # The mean of P(claim > x) over each step is the survival function of a claim with the same mean.
-        edges = step * np.arange(points + 1.0)
-        parts = (edges[i : i + _MOST_POINTS + 1] for i in range(0, points, _MOST_POINTS))  # to bound memory
-        claims = np.concatenate([integrate_panels(severity.sf, part) for part in parts]) / step
-        lattices = [sum_survival(claims.reshape(-1, k).mean(axis=1), at_least_one) for k in (1, 2, 4)]
-        fine, coarse = _extrapolated(*lattices[:2]), _extrapolated(*lattices[1:])
-        knots = step * (np.arange(len(fine)) + 0.5)
-        used = slice(len(fine) // _RATIO, None)
-        # `fine` holds means over steps; the value at a step's middle differs by its curvature.
-        curvature = np.pad(np.diff(fine, 2), 1, mode="edge")
-        drift = np.abs(np.cumsum(_paired(fine) - coarse)).repeat(2) + np.abs(np.gradient(fine)) / 8
-        relevant = (fine > 1e-5 * positive) & (fine < 0.9 * positive)
-        errors = step * drift[used][relevant[used]] / (fine * knots)[used][relevant[used]]
-        accuracy = float(errors.max(initial=1e-9))
+        claims = rounded(step, points)
+        lattices = [sum_survival(claims.keeping_variance(stride), at_least_one) for stride in (1, 2)]
+        fine = _extrapolated(*lattices)
+        knots, used = step * (np.arange(len(fine)) + 0.5), slice(len(fine) // _RATIO, None)
+        relevant = used.start + np.flatnonzero((fine[used] > 1e-5 * positive) & (fine[used] < 0.9 * positive))
+        accuracy, slope = 1e-9, _slope(fine)
+        if len(relevant):
+            coarse = _extrapolated(lattices[1], sum_survival(claims.keeping_variance(4), at_least_one))
+            # Where the error falls only as the step, it is as large as the change, so that is doubled.
+            change = np.abs(np.cumsum(_paired(fine) - coarse))[relevant // 2]
+            drift = 2 * change + np.abs(slope[relevant]) / 8
+            accuracy = float((step * drift / (fine * knots)[relevant]).max(initial=accuracy))
         # A fall within a few steps, as a large count gives, has no relevant knots to show an error.
         steep = np.abs(np.diff(fine[used])).max() > 0.02 * positive
         most = _LAST_POINTS if points >= _MOST_POINTS and accuracy > WORST_ACCURACY else _MOST_POINTS
         if (accuracy <= _TARGET and not steep) or points >= most:
-            survival: Array = fine - curvature / 24
-            # The corrections overshoot at a jump, which an atom of the claims causes; the lattice does not.
-            if np.diff(survival[used]).max() > _OVERSHOOT * positive:
-                survival = fine = lattices[0]
-            limited = step * (np.cumsum(fine) - fine / 2 - np.gradient(fine) / 8)
-            return Curve(knots[used], survival[used], limited[used], accuracy)
-        points = min(most, points * (4 if steep or accuracy > 4 * _TARGET else 2))
+            break
+        # The error falls at least as the step squared, and often faster while it is large.
+        points = min(
+            most, _quick_size(points * (4 if steep else np.clip(np.sqrt(accuracy / _TARGET), 1.1, 8)))
+        )
+    # `fine` holds means over steps; the value at a step's middle differs by its curvature.
+    curvature = np.diff(fine[used.start - 1 :], 2)
+    survival = fine[used] - np.append(curvature, curvature[-1]) / 24
+    # The corrections overshoot at a jump, which an atom of the claims causes; the plain lattice does not.
+    if np.diff(survival).max() > _OVERSHOOT * positive:
+        fine = sum_survival(claims.keeping_mean(1), at_least_one)
+        survival, slope = fine[used], _slope(fine)
+    limited = step * (np.cumsum(fine)[used] - fine[used] / 2 - slope[used] / 8)
+    return Curve(knots[used], survival, limited, accuracy)
+
+
+def _quick_size(least: float) -> int:
+    """The first of 4, 5, 6 and 8 times a power of two, which the FFT takes fastest, that reaches `least`."""
+    unit = 2 ** (int(np.log2(least)) - 2)
+    return next(unit * k for k in (4, 5, 6, 8) if unit * k >= least)
+
+
+def _slope(values: Array) -> Array:
+    """As `np.gradient`, which takes longer to read its arguments than to do this."""
+    return np.concatenate(
+        [values[1:2] - values[:1], (values[2:] - values[:-2]) / 2, values[-1:] - values[-2:-1]]
+    )
 
 
 def _paired(values: Array) -> Array:
@@ -155,5 +175,8 @@ def _paired(values: Array) -> Array:
 def _extrapolated(fine: Array, coarse: Array) -> Array:
     """Richardson's rule: rounding claims to a lattice causes an error proportional to the step squared."""
     correction = (_paired(fine) - coarse) / 3
-    slope = np.gradient(correction) / 4
-    return fine + np.column_stack([correction - slope, correction + slope]).ravel()
+    slope = _slope(correction) / 4
+    better = fine.copy()
+    better[::2] += correction - slope
+    better[1::2] += correction + slope
+    return better
