@@ -131,7 +131,7 @@ class Vine(Copula):
         return max(sum(_COSTS.get(edge.family, _USUAL_COST) for edge in self.edges) / dim, 1.0)
 
     @property
-    def accuracy(self) -> float:
+    def map_accuracy(self) -> float:
         """Each point's pass through a table is checked against the pair copula, and the errors add up."""
         return TOLERANCE * sum(edge.tabled for edge in self.edges)
 

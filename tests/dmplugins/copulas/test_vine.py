@@ -117,7 +117,7 @@ def test_a_tabled_pair_keeps_its_accuracy(family, parameters, rotation):
     u = vine.from_uniforms(w, 2)
     first = 0 if (u[:, 0] == w[:, 0]).all() else 1
     chances = vine.edges[0].bicop(first + 1).hfunc1(np.asfortranarray(u[:, [first, 1 - first]]))
-    assert np.abs(logit(chances) - logit(w[:, 1])).max() < vine.accuracy < 1e-6
+    assert np.abs(logit(chances) - logit(w[:, 1])).max() < vine.map_accuracy < 1e-6
 
 
 @pytest.mark.parametrize(("family", "parameters"), [("bb7", [6, 25]), ("bb8", [8, 1]), ("tawn1", [3.6, 0.4])])
