@@ -83,13 +83,7 @@ class Sums:
 
     def law(self) -> Pieces:
         """The law of the total."""
-        mass, first, second = self.binned[:, :3].mean(axis=0)
-        offsets, masses = first / mass, self.binned[:, 0]
-        variances = second / mass - offsets**2
-        # What is left of an atom's variance, or of one in a bin of its own, is rounding.
-        rounding = 1e-10 * offsets**2 + (1e-12 * (np.abs(self.anchors) + np.abs(self._body).max())) ** 2
-        spreads = np.sqrt(np.where(variances > rounding, variances, 0))
-        law = Pieces.of_bins(self.lows, self.highs, normalised(mass), self.anchors + offsets, spreads)
+        law, masses = self._pieces(self.binned[:, 0].mean(axis=0)), self.binned[:, 0]
         if self.envelope is None:
             return law
         below, above = self.missed.mean(axis=0)
@@ -120,13 +114,10 @@ class Sums:
 
     def mismatch(self, law: Pieces, purpose: Purpose) -> float:
         """How far the bins' width and the continued tails move a measure from that of the draws."""
-        points, everything = purpose.weight * (law.lows + law.highs) / 2, list(range(len(self.binned)))
+        everything, weight = list(range(len(self.binned))), purpose.weight
+        measures = map(_uncentered, purpose.measures)
         return max(
-            abs(
-                _uncentered(measure).value(points, law.masses)
-                - self._measured(measure, purpose.weight, everything)[0]
-            )
-            for measure in purpose.measures
+            abs(_of_law(tail, law, weight) - self._measured(tail, weight, everything)[0]) for tail in measures
         )
 
     def _measured(self, measure: RiskMeasure, weight: float, replicates: list[int]) -> tuple[float, float]:
@@ -134,14 +125,41 @@ class Sums:
         mass, first = self.binned[replicates, :2].mean(axis=0)
         held, tail = mass > 0, _uncentered(measure)
         totals, masses = self.anchors[held] + first[held] / mass[held], normalised(mass[held])
+        mean = weight * float(masses @ np.clip(totals, *self._body))
+        if tail.is_quantile:
+            return _of_law(tail, self._pieces(mass), weight), mean
         missed = np.nan_to_num(self.missed[replicates, int(weight > 0)].mean(), posinf=0)
-        value = tail.value(weight * totals, masses) + tail.tail_slope * abs(weight) * missed
-        return value, weight * float(masses @ np.clip(totals, *self._body))
+        return tail.value(weight * totals, masses) + tail.tail_slope * abs(weight) * missed, mean
+
+    def _pieces(self, masses: Array) -> Pieces:
+        """The law with these masses in the bins, each spread as the draws of all replicates are."""
+        held = masses > 0
+        means, spreads = self._moments[:, held]
+        return Pieces.of_bins(self.lows[held], self.highs[held], normalised(masses[held]), means, spreads)
+
+    @cached_property
+    def _moments(self) -> Array:
+        """The mean and standard deviation in each bin."""
+        mass, first, second = self.binned[:, :3].mean(axis=0)
+        offsets = first / mass
+        variances = second / mass - offsets**2
+        # What is left of an atom's variance is rounding.
+        rounding = 1e-10 * offsets**2 + (1e-12 * (np.abs(self.anchors) + np.abs(self._body).max())) ** 2
+        return np.array([self.anchors + offsets, np.sqrt(np.where(variances > rounding, variances, 0))])
 
     @cached_property
     def _body(self) -> Array:
         levels = np.cumsum(self.binned[:, 0].mean(axis=0))
         return self.anchors[np.searchsorted(levels / levels[-1], [_BODY, 1 - _BODY])]
+
+
+def _of_law(measure: RiskMeasure, law: Pieces, weight: float) -> float:
+    """A quantile would err by a piece's whole width if it were taken of their midpoints."""
+    if measure.is_quantile:
+        return abs(weight) * float(
+            (law if weight > 0 else law.mirrored()).quantile(np.array([measure.focus]))[0]
+        )
+    return measure.value(weight * (law.lows + law.highs) / 2, law.masses)
 
 
 def _uncentered(measure: RiskMeasure) -> RiskMeasure:

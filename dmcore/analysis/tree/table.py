@@ -24,7 +24,7 @@ from dmcore.simulation.source import REPLICATES
 
 _SHARE = 1 / 3  # of the run's tolerance that a node may use; that adds 5% to an error at the tolerance
 _FIRST_SIZE, _MOST_GROWTH = 2**13, 16  # rows in a replicate, and the most by which one step multiplies them
-_BUDGET = policy.BUDGET / 200  # at the default tolerance: about a second
+_BUDGET = policy.BUDGET / 200  # at the default tolerance: a few seconds
 
 
 @dataclass(frozen=True, eq=False)
