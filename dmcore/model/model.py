@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, cached_property, partial
-from importlib.metadata import version
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -38,11 +37,11 @@ from dmcore.model.subtree import Subtree, placed_marginals
 from dmcore.plugins.blame import blaming
 from dmcore.plugins.component import Component
 from dmcore.plugins.registry import registry
+from dmcore.plugins.versions import versions_of
 
 FORMAT = 1
 
 _MOST_FURTHER = 50  # measures in `also`, each of which is solved for
-_version = cache(version)
 
 
 class Risk(Record):
@@ -280,10 +279,7 @@ class Model(Record):
 
     def versions(self) -> dict[str, str]:
         """The version of each distribution that the model's numbers depend on."""
-        families = {type(component) for component in self.components()}
-        origins = {registry().origin(f) for f in families if not f.__module__.startswith("dmcore.")}
-        plugins = {origin.distribution: origin.version for origin in sorted(origins, key=str)}
-        return {name: _version(name) for name in ("dmrisk", "numpy", "scipy")} | plugins
+        return versions_of(self.components())
 
 
 class _Equivalent(Model):
