@@ -10,28 +10,15 @@ from dmcore.base.arrays import Indices
 from dmcore.estimation import policy
 from dmcore.estimation.evaluation import Evaluation
 from dmcore.estimation.growth import Growth
-from dmcore.estimation.inference import Inference, infer, is_settled, on_block_edge
-from dmcore.estimation.rare import FEW_ROWS
-from dmcore.estimation.regrid import better_grid
+from dmcore.estimation.inference import Inference, infer, is_settled, on_block_edge, rests_on_quantile
+from dmcore.estimation.methods import Methods, work_needed
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
 from dmcore.numerics import weighted_quantile
-from dmcore.simulation.adaptation import (
-    ROUNDS,
-    adapted,
-    adapted_in_front,
-    aligned,
-    can_adapt,
-    round_rows,
-    with_scouts,
-)
 from dmcore.simulation.context import Context
-from dmcore.simulation.executor import Threads
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.options import DEFAULT_RTOL, Progress
-from dmcore.simulation.pilot import pilot
 from dmcore.simulation.plan import Advance, Plan
-from dmcore.simulation.proposal import PROPOSAL_COST
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
 
@@ -47,15 +34,13 @@ class Aim:
 class Controller:
     """Owns a growing sample. `history` holds the rows, value and standard error at each look at the error."""
 
-    def __init__(self, context: Context, sample: Sample, stage: str, aim: Aim) -> None:
+    def __init__(
+        self, context: Context, sample: Sample, stage: str, aim: Aim, methods: Methods | None = None
+    ) -> None:
         self.context, self.sample, self._stage, self._aim = context, sample, stage, aim
         self.history: list[tuple[int, float, float]] = []
         self._latest: Evaluation | None = None
-        source = sample.plan.source
-        self._may_adapt = not source.reaches_extremes and can_adapt(source, sample.layout)
-        self._may_align = context.model.measure.is_quantile and self._may_adapt and bool(source.proposals)
-        self._rival: Sample | None = None
-        self._regrids = 0
+        self._methods = methods or Methods(context, sample.layout)
 
     @classmethod
     def for_worst_case(cls, context: Context) -> Self:
@@ -87,19 +72,11 @@ class Controller:
 
     @classmethod
     def _started(cls, context: Context, layout: Layout, stage: str, aim: Aim) -> Self:
-        options = context.options
         context.report(Progress(stage, 0, 0, None))
         context.source.prepare(layout.cells)
-        plan = Plan.empty(context.source, layout)
-        growth, threads = Growth(plan, options.max_samples), Threads(options.threads)
-        tail_is_far = growth.work(growth.first(1, np.inf)) > PROPOSAL_COST * _slow_work(plan)
-        if tail_is_far and not options.samples and can_adapt(context.source, layout):
-            empty, gain = adapted(context.source, layout, _bins(context), 1, threads), 1.0
-        else:
-            empty, gain = pilot(context.source, layout, growth.pilot(), _bins(context), threads)
-            if _has_common_factor(empty):
-                empty = adapted_in_front(context.source, layout, _bins(context), threads)
-        controller = cls(context, empty, stage, aim)
+        methods = Methods(context, layout)
+        empty, gain = methods.first()
+        controller = cls(context, empty, stage, aim, methods)
         controller.sample = controller._filled(empty, gain)
         return controller
 
@@ -161,7 +138,7 @@ class Controller:
 
     def _may_creep(self) -> bool:
         """Whether nothing accounts for the far tail, so that more rows may only creep towards it."""
-        accounted = self.sample.tally.control or self.sample.plan.source.reaches_extremes or self._may_adapt
+        accounted = self.sample.tally.control or self._methods.can_adapt
         return not (accounted or self.context.model.measure.is_quantile or self.context.options.samples)
 
     def _finished(self, found: Inference) -> bool:
@@ -211,63 +188,8 @@ class Controller:
     def _solved(self, sample: Sample, optimise: Callable[[Cells], Solution], sign: int) -> Evaluation:
         return Evaluation(sample, self._checked(optimise(sample.cells)), sign)
 
-    def _better_sample(
-        self, latest: Evaluation, optimise: Callable[[Cells], Solution], *, stopping: bool
-    ) -> Sample | None:
-        """A sample to go on with in place of this one: from a proposal, or on another grid."""
-        source = self.sample.plan.source
-        blind = self._may_adapt and not source.reaches_extremes
-        if blind and (any(latest.rare.unreached) or (stopping and _misses_rare_values(latest))):
-            if source.proposals:
-                return self._extended(with_scouts(self.sample), self.sample.plan.sizes)
-            self._may_adapt = False
-            return self._rival or self._adapted(latest.sign)
-        faster = self._faster_sample(latest, optimise) if self._may_adapt and not stopping else None
-        return faster or self._regridded(latest)
-
-    def _faster_sample(self, latest: Evaluation, optimise: Callable[[Cells], Solution]) -> Sample | None:
-        """A sample of another kind, if it promises to meet the aim with less work. Each is tried once."""
-
-        def wins(rival: Sample) -> bool:
-            return self._work_needed(self._solved(rival, optimise, latest.sign)) < self._work_needed(latest)
-
-        if self._may_align and self._work_needed(latest) > policy.ALIGNMENT_COST * self.sample.plan.work:
-            self._may_align, empty = False, aligned(self.sample)
-            if empty is not None and wins(rival := self._extended(empty, self.sample.plan.sizes)):
-                return rival
-        if self._rival is None and self._is_slow(latest):
-            self._rival = self._adapted(latest.sign)
-            self._may_adapt = not wins(self._rival)
-            return None if self._may_adapt else self._rival
-        return None
-
-    def _is_slow(self, evaluation: Evaluation) -> bool:
-        return not _at_jump(evaluation) and self._work_needed(evaluation) > _slow_work(self.sample.plan)
-
-    def _work_needed(self, evaluation: Evaluation) -> float:
-        """A guess at the work with which this kind of sample meets the aim."""
-        shortfall = evaluation.reducible / (self._target(evaluation) or np.inf)
-        return evaluation.sample.plan.work * min(shortfall, 1e9) ** policy.WORK_EXPONENT
-
-    def _adapted(self, sign: int) -> Sample:
-        context = self.context
-        threads = Threads(context.options.threads)
-        return self._filled(adapted(context.source, self.sample.layout, _bins(context), sign, threads))
-
-    def _regridded(self, latest: Evaluation) -> Sample | None:
-        target = self._target(latest)
-        fine_enough = latest.grid_error <= policy.GRID_SHARE * max(target, latest.reducible)
-        if fine_enough or self._regrids == policy.MOST_REGRIDS or is_settled(latest):
-            return None
-        if (grid := better_grid(latest, policy.FINE_BINS, target)) is None:
-            return None
-        self._regrids += 1
-        plan = self.sample.plan
-        empty = Sample.empty(plan.resized(0 * plan.sizes), replace(self.sample.tally, grid=grid))
-        return self._extended(empty, plan.sizes)
-
     def _filled(self, empty: Sample, gain: float = 1.0) -> Sample:
-        """The first sample. `gain` is the variance ratio that the pilot promises."""
+        """The first sample of a kind. `gain` is the variance ratio that the pilot promises."""
         samples, proposals = self.context.options.samples, empty.plan.source.proposals
         if samples:
             sizes = self._growth.fixed(samples)
@@ -276,6 +198,21 @@ class Controller:
         else:
             sizes = self._growth.first(gain, self._allowed(self._aim.budget))
         return self._extended(empty, sizes)
+
+    def _better_sample(
+        self, latest: Evaluation, optimise: Callable[[Cells], Solution], *, stopping: bool
+    ) -> Sample | None:
+        """A sample to go on with in place of this one: a safer one, a faster one, or on another grid."""
+        methods, target = self._methods, self._target(latest)
+        if (empty := methods.safer(latest, stopping=stopping)) is not None:
+            return self._filled(empty)
+        work_now = work_needed(latest, target)
+        for empty in () if stopping or _at_jump(latest) else methods.rivals(latest, work_now):
+            rival = self._solved(self._filled(empty), optimise, latest.sign)
+            if work_needed(rival, target) < work_now:
+                return rival.sample
+        empty = methods.regridded(latest, target)
+        return empty and self._extended(empty, self.sample.plan.sizes)
 
     def _extended(self, sample: Sample, sizes: Indices) -> Sample:
         advance = _counting(self.report, sample.rows, int(sizes.sum()) * REPLICATES)
@@ -313,37 +250,9 @@ def doubling_passes(
             return
 
 
-def _bins(context: Context) -> int:
-    fine = context.options.tolerance < policy.FINE_TOLERANCE or context.model.measure.is_quantile
-    return policy.FINE_BINS if fine else policy.BINS
-
-
-def _has_common_factor(empty: Sample) -> bool:
-    """Whether the pilot found that the first input drives many risks. Candidates must share their inputs."""
-    source, layout = empty.plan.source, empty.layout
-    alone = len(layout.cells) == 1 and source.model.dim >= policy.MANY_RISKS
-    many_inputs = alone and source.uniforms(layout.cells[0].copula) >= source.model.dim
-    return many_inputs and source.strength > 0
-
-
-def _slow_work(plan: Plan) -> float:
-    """The work of a plain sample from which it pays to try a proposal."""
-    fit = plan.resized(np.full(len(plan.sizes), ROUNDS * round_rows(plan.source.model.dim) // REPLICATES))
-    return max(policy.SLOW_WORK, policy.FIT_COST * fit.work)
-
-
 def _at_jump(evaluation: Evaluation) -> bool:
     measure, layout = evaluation.sample.model.measure, evaluation.sample.layout
-    return measure.is_quantile and (on_block_edge(measure, layout) or evaluation.quantile.at_jump)
-
-
-def _misses_rare_values(evaluation: Evaluation) -> bool:
-    """Whether values that few rows meet, or none, may weigh more than the replicates' scatter shows."""
-    rare, error = evaluation.rare, evaluation.stderr
-    level, least = FEW_ROWS / rare.rows, policy.RARE_EFFECT * error
-    if evaluation.sample.model.measure.is_quantile:
-        return not is_settled(evaluation) and rare.single_risks(level) > least
-    return rare.surprise(level, least) > 0 or rare.one_row_at_a_jump > error or evaluation.replicates_agree
+    return rests_on_quantile(measure) and (on_block_edge(measure, layout) or evaluation.quantile.at_jump)
 
 
 def _context_rtol(context: Context) -> float:

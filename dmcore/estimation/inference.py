@@ -8,6 +8,7 @@ from dmcore.base.spelling import option
 from dmcore.estimation import exact, policy
 from dmcore.estimation.evaluation import Evaluation
 from dmcore.interfaces import RiskMeasure
+from dmcore.interfaces.core_measures import Centered
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.proposal import REACH
 
@@ -55,6 +56,9 @@ def infer(evaluation: Evaluation, tolerance: float, ceiling: float = np.inf) -> 
     measure = evaluation.sample.model.measure
     found = Inference(evaluation, evaluation.value, evaluation.stderr, evaluation.interval)
     found = _across_jumps(found) if measure.is_quantile else _with_rare_events(found, ceiling)
+    if rests_on_quantile(measure) and not measure.is_quantile and evaluation.quantile.at_jump:
+        var, (least, most) = evaluation.quantile.value, evaluation.quantile.interval
+        found = _widened(found, var - least, most - var, _JUMP.format(least, most))
     if is_settled(evaluation):
         found = _settled(found, exact.comonotone_measure(evaluation.sample.model))
     if measure.value(np.array([3.0]), np.ones(1)) == 3:  # a centred measure is no amount of loss
@@ -87,6 +91,11 @@ def is_settled(evaluation: Evaluation) -> bool:
     together = model.sampler is None and exact.moves_together(model, layout)
     known = exact.comonotone_measure(model) if together else None
     return known is not None and (model.measure.is_quantile or known.is_precise)
+
+
+def rests_on_quantile(measure: RiskMeasure) -> bool:
+    """Whether the measure is VaR, or VaR less the mean."""
+    return (measure.of if isinstance(measure, Centered) else measure).is_quantile
 
 
 def on_block_edge(measure: RiskMeasure, layout: Layout) -> bool:

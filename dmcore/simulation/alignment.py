@@ -5,7 +5,7 @@ where that input takes this row across the quantile, and the row's draw is moved
 Sobol points have to integrate then lies almost square to their best coordinate.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -15,8 +15,11 @@ from dmcore.base.arrays import Array
 from dmcore.simulation.proposal import Proposal
 
 _OFFSETS = np.linspace(-0.7, 0.7, 17)  # in normal scores; larger ones would make the likelihood ratios rough
-# A narrow component for the step, and a wider one for the rows that the look misjudges.
-_WIDTHS, _SHARES = np.array([0.04, 0.15]), np.array([0.3, 0.2])
+_NEAR_ANCHOR = (0.0, 0.04, 0.3), (0.0, 0.15, 0.2), (0.55, 0.3, 0.17)
+"""Centre beyond the anchor, width and share: for the step, misjudged rows, and the tail."""
+_OTHER_ENDS = np.array([[-1.0, 0], [0, -1], [0, 1]])
+_FAR_OUT = 0.7, 0.5, 0.095
+"""The same for each other end of the first two inputs. With the step gone, these cause most of the error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +37,12 @@ class Alignment:
         knots = np.interp(anchor + _OFFSETS, scores[masses > 0], losses[masses > 0])
         return cls(region, anchor, knots) if (np.diff(knots) > 0).all() else None
 
-    def focused(self, proposal: Proposal) -> Proposal:
-        """The proposal with half of its rows at the anchor."""
-        directions = np.tile(np.eye(1, proposal.inputs), (len(_SHARES), 1))
-        narrow = Proposal(directions, np.full(len(_SHARES), self.anchor), _WIDTHS, _SHARES)
-        return replace(proposal, shares=proposal.shares * narrow.plain_share).joined(narrow)
+    @property
+    def proposal(self) -> Proposal:
+        """For the first two inputs, with half of the rows at the anchor."""
+        directions = np.vstack([np.tile([1.0, 0], (len(_NEAR_ANCHOR), 1)), _OTHER_ENDS])
+        beyond, widths, shares = np.array([*_NEAR_ANCHOR, *[_FAR_OUT] * len(_OTHER_ENDS)]).T
+        return Proposal(directions, self.anchor + beyond, widths, shares)
 
     def moved(self, scores: Array, losses: Array) -> tuple[Array, Array]:
         """The first scores, moved for rows with these losses at the anchor, and their ratios' factors."""

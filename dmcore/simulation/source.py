@@ -108,7 +108,7 @@ class Source:
 
     def aligned(self, alignment: Alignment) -> Self:
         """This source with its proposals' rows aimed at a quantile."""
-        other = self.proposing({copula: alignment.focused(own) for copula, own in self.proposals.items()})
+        other = self.proposing(dict.fromkeys(self.proposals, alignment.proposal))
         other.alignment = alignment
         return other
 
