@@ -204,7 +204,7 @@ class Controller:
     ) -> Sample | None:
         """A sample to go on with in place of this one: a safer one, a faster one, or on another grid."""
         methods, target = self._methods, self._target(latest)
-        if (empty := methods.safer(latest, stopping=stopping)) is not None:
+        if (empty := methods.safer(latest, target, stopping=stopping)) is not None:
             return self._filled(empty)
         work_now = work_needed(latest, target)
         for empty in () if stopping or _at_jump(latest) else methods.rivals(latest, work_now):

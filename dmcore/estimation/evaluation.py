@@ -10,6 +10,7 @@ from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.estimation.quantile import UNCERTAIN_ROWS, Quantile
 from dmcore.estimation.rare import RareEvents
 from dmcore.estimation.scatter import CONFIDENCE, expected_maximum, skewness, standard_error
+from dmcore.interfaces import Copula
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
 from dmcore.simulation.sample import Sample
@@ -221,9 +222,10 @@ class Evaluation:
 
 
 def _table_error(sample: Sample) -> float:
-    """The change in the loss if every risk, at its size in the tail, is off by its table's whole error."""
+    """The change in the loss if every risk, at its size in the tail, is off by the whole error of all tables."""
     source = sample.plan.source
     errors = np.max([source.tables[cell.region].errors for cell in sample.layout.cells], axis=0)
+    errors = errors + max(part.map_accuracy for part in source.model.components() if isinstance(part, Copula))
     x, size = source.tail_sizes
     total = source.model.aggregation.total(np.array([x, x + errors * size, x - errors * size]))
     return float(np.abs(total[1:] - total[0]).max())

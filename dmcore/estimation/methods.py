@@ -45,12 +45,12 @@ class Methods:
             return adaptation.adapted_in_front(source, self._layout, self._bins, self._threads), 1.0
         return empty, gain
 
-    def safer(self, latest: Evaluation, *, stopping: bool) -> Sample | None:
-        """A sample that draws the rare values, if the latest misses some that matter."""
+    def safer(self, latest: Evaluation, target: float, *, stopping: bool) -> Sample | None:
+        """A sample that draws the rare values, if the latest misses some that matter, or will in the end."""
         source = latest.sample.plan.source
         if source.reaches_extremes or not self.can_adapt:
             return None
-        if not (any(latest.rare.unreached) or (stopping and _misses_rare_values(latest))):
+        if not (any(latest.rare.unreached) or _misses_rare_values(latest, target, stopping=stopping)):
             return None
         return adaptation.with_scouts(latest.sample) if source.proposals else self._fitted(latest.sign)
 
@@ -111,10 +111,17 @@ def work_needed(evaluation: Evaluation, target: float) -> float:
     return evaluation.sample.plan.work * min(shortfall, 1e9) ** policy.WORK_EXPONENT
 
 
-def _misses_rare_values(evaluation: Evaluation) -> bool:
-    """Whether values that few rows meet, or none, may weigh more than the replicates' scatter shows."""
-    rare, error = evaluation.rare, evaluation.stderr
-    level, least = FEW_ROWS / rare.rows, policy.RARE_EFFECT * error
+def _misses_rare_values(evaluation: Evaluation, target: float, *, stopping: bool) -> bool:
+    """Whether values that few rows meet, or none, may weigh more than the replicates' scatter shows.
+
+    A sample that goes on is judged by the rows and the error with which it would end, so as to waste none.
+    """
+    rare, plan, error = evaluation.rare, evaluation.sample.plan, evaluation.stderr if stopping else target
+    growth = 1 if stopping else np.clip(work_needed(evaluation, target) / plan.work, 1, policy.MOST_FORESIGHT)
+    level = FEW_ROWS / rare.rows / growth
+    least = error * (policy.RARE_EFFECT_IN_FRONT if plan.source.proposals else policy.RARE_EFFECT)
     if evaluation.sample.model.measure.is_quantile:
         return not is_settled(evaluation) and rare.single_risks(level) > least
+    if not stopping:
+        return growth > policy.LEAST_FORESIGHT and rare.surprise(level, least) > 0
     return rare.surprise(level, least) > 0 or rare.one_row_at_a_jump > error or evaluation.replicates_agree

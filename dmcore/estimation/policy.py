@@ -60,6 +60,12 @@ ADAPTED_ROWS, ROWS_A_COMPONENT = 1024, 4
 RARE_EFFECT = 1
 """The standard errors that rare values may weigh before a proposal has to draw them."""
 
+RARE_EFFECT_IN_FRONT = 4
+"""The same where shared inputs drive the risks. A risk is then seldom extreme but through those inputs."""
+
+LEAST_FORESIGHT, MOST_FORESIGHT = 4, 1000
+"""The growth from which rare values are looked for in advance, and beyond which it cannot be guessed."""
+
 WORK_EXPONENT = 1.5
 """Work grows about as this power of the precision: 2 for random points, and at best 1 for Sobol's."""
 

@@ -40,8 +40,10 @@ class RareEvents:
 
     @cached_property
     def rows(self) -> float:
-        """The size of a plain sample of the mixture that would give no sampled cell more rows than it has."""
-        shares = self.sample.cells.shares(self.weights) * ~self.sample.plan.listed
+        """The size of a plain sample of the mixture that would give no cell that counts more rows than it has."""
+        layout, shares = self.sample.layout, self.sample.cells.shares(self.weights) * ~self.sample.plan.listed
+        below = [region for region, side in layout.sides.items() if side < 0 or self._measure.is_quantile]
+        shares[np.isin(layout.regions, below)] = 0
         sizes = self.sample.plan.sizes[shares > 0] * REPLICATES / shares[shares > 0]
         return float(sizes.min(initial=1 / REACH))
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 UNDISTORTED = -1
 _SLACK = 1e-12
+_BELOW, _BEYOND = "it lies wholly below VaR", "it lies wholly beyond VaR"
+_SIDES = {_BELOW: -1, _BEYOND: 1}
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Layout:
         index = [[number(region, copula) for copula in dependence.candidates.values()] for region in regions]
         return cls(np.array(dependence.probabilities), tuple(numbers), np.array(index), inert)
 
+    @property
+    def sides(self) -> dict[int, int]:
+        """For the regions that lie wholly on one side of VaR: -1 for below it, and 1 for beyond."""
+        return {region: _SIDES[reason] for region, reason in self.inert.items() if reason in _SIDES}
+
     def costs(self, dim: int) -> Array:
         """The work of one row in each cell, in draws of one risk from a Gaussian copula."""
         return np.array([dim * cell.copula.cost(dim) + 1 for cell in self.cells])
@@ -87,6 +94,5 @@ def _inert_regions(model: "Model") -> dict[int, str]:
     inert = {}
     for region, low, high in zip(regions, lows + _SLACK, highs - _SLACK, strict=True):
         if model.measure.ignores(low, high, same_mean=additive):
-            side = "below" if high < model.measure.focus else "beyond"
-            inert[region] = f"it lies wholly {side} VaR"
+            inert[region] = _BELOW if high < model.measure.focus else _BEYOND
     return inert

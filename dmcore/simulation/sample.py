@@ -93,9 +93,7 @@ class Sample:
         # A cell with no such row would weigh it 1, unless a proposal has looked for one in vain.
         typical = np.full(len(ratios), 0.0 if self.plan.source.reaches_extremes else 1.0)
         np.divide(squares, ratios, out=typical, where=ratios > 0)
-        apart = self.plan.listed | np.isin(self.layout.regions, list(self.layout.inert)) * (
-            self.model.dim > 1
-        )
+        apart = self.plan.listed | np.isin(self.layout.regions, list(self.layout.sides))
         return np.where(apart, 0, typical / (self.plan.sizes * REPLICATES))
 
     def extended(self, sizes: Indices, executor: Executor, advance: Advance | None = None) -> Self:
