@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from dmcore.calibration import Calibration, fit
     from dmcore.calibration.assessment import Assessment, assess
     from dmcore.calibration.validation import Validation, validate
+    from dmcore.workflows.decisions import Decision, optimize
 else:
     _ON_FIRST_USE = {
         "Assessment": "dmcore.calibration.assessment",
@@ -82,6 +83,7 @@ __all__ = [
     "Component",
     "Copula",
     "DataFile",
+    "Decision",
     "Default",
     "DistortedMix",
     "Distortion",
@@ -118,6 +120,7 @@ __all__ = [
     "assess",
     "fit",
     "hookimpl",
+    "optimize",
     "read_text",
     "reorder",
     "run",

@@ -8,7 +8,8 @@ import numpy as np
 from dmcore import Copula, FitWarning
 from dmcore.calibration.ranks import pseudo_observations
 
-SHARES, SEEDS = (0.5, 0.8, 0.95), range(20)
+# The share of zeros and the seeds. With 95% zeros, 20 data sets leave too much noise to judge a bias.
+SETTINGS = [(0.5, range(20)), (0.8, range(20)), (0.95, range(20)), (0.95, range(1000, 1200))]
 CASES = [
     *((name, f"gaussian({rho})") for name in ("gaussian", "student") for rho in (0, 0.7)),
     *(("student", f"student({rho}, 4)") for rho in (0, 0.7)),
@@ -27,11 +28,11 @@ def strength(copula):
 
 def main():
     warnings.simplefilter("ignore", FitWarning)
-    print(f"Mean error (its standard error) in 5,000 rows over {len(SEEDS)} seeds; zeros: {SHARES}")
+    print(f"Mean error (its standard error) in 5,000 rows for the zeros and seeds {SETTINGS}")
     for name, truth in CASES:
         cells = []
-        for share in SHARES:
-            fits = [Copula.find_family(name).fit(with_zeros(truth, 5000, 2, share, seed)) for seed in SEEDS]
+        for share, seeds in SETTINGS:
+            fits = [Copula.find_family(name).fit(with_zeros(truth, 5000, 2, share, seed)) for seed in seeds]
             errors = np.array(list(map(strength, fits))) - strength(Copula.create(truth))
             cells.append(f"{errors.mean():+.3f} ({errors.std(ddof=1) / np.sqrt(len(errors)):.3f})")
         print(f"{name:9} {truth:21}", *cells)
