@@ -222,7 +222,7 @@ class Evaluation:
 
 
 def _table_error(sample: Sample) -> float:
-    """The change in the loss if every risk, at its size in the tail, is off by the whole error of all tables."""
+    """The change in the loss if every risk, at its size in the tail, is off by all its tables' errors."""
     source = sample.plan.source
     errors = np.max([source.tables[cell.region].errors for cell in sample.layout.cells], axis=0)
     errors = errors + max(part.map_accuracy for part in source.model.components() if isinstance(part, Copula))

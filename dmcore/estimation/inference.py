@@ -148,13 +148,14 @@ def _with_rare_events(found: Inference, ceiling: float) -> Inference:
     if any(rare.unreached):
         way_out = "" if source.reaches_extremes else f" For a remote layer, set a large {option('samples')}."
         return _widened(found, rare.unreached[0], min(rare.unreached[1], most), _UNREACHED + way_out)
-    beyond, weight = source.beyond_reach if source.reaches_extremes else (0.0, rare.top_weight)
-    if weight > _TOP_HEAVY and beyond + found.evaluation.sampling > _QUADRATURE * abs(found.value):
-        joint = rare.single_risks(REACH if source.reaches_extremes else 1 / rare.rows, stressed=True)
-        return _widened(
-            found, 0, most if most < np.inf else max(2 * joint, 2 * beyond, abs(found.value)), _RARE
-        )
-    return _widened(found, 0, min(2 * beyond, most), _RARE)
+    beyond, weight = source.beyond_reach if source.reaches_extremes else (0.0, 0.0)
+    if not source.reaches_extremes and found.evaluation.sample.tally.control is None:
+        weight = rare.top_weight
+    if weight <= _TOP_HEAVY or beyond + found.evaluation.sampling <= _QUADRATURE * abs(found.value):
+        return _widened(found, 0, min(2 * beyond, most), _RARE)
+    # The value rests on the outermost rows, so only a bound says what lies beyond them.
+    joint = rare.single_risks(REACH if source.reaches_extremes else 1 / rare.rows, stressed=True)
+    return _widened(found, 0, most if most < np.inf else 2 * max(joint, beyond, 2 * found.stderr), _RARE)
 
 
 def _settled(found: Inference, known: exact.Exact | None) -> Inference:

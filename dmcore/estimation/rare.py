@@ -40,7 +40,7 @@ class RareEvents:
 
     @cached_property
     def rows(self) -> float:
-        """The size of a plain sample of the mixture that would give no cell that counts more rows than it has."""
+        """The size of a plain sample of the mixture that gives no cell that counts more rows than it has."""
         layout, shares = self.sample.layout, self.sample.cells.shares(self.weights) * ~self.sample.plan.listed
         below = [region for region, side in layout.sides.items() if side < 0 or self._measure.is_quantile]
         shares[np.isin(layout.regions, below)] = 0

@@ -107,4 +107,5 @@ def _run_task(job: tuple[Source, Tally], task: Task) -> list[Array]:
             totals = totals or [np.zeros((*shape, *part.shape[1:])) for part in sums]
             for total, part in zip(totals, sums, strict=True):
                 total[slot, replicates] += part
+            del draws  # or its rows would stay in memory while the next are drawn
     return totals
