@@ -6,8 +6,8 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.spelling import at_command_line, option
-from dmcore.interfaces.recording import Recording
-from dmcore.interfaces.selection import AIC, Selection, are_counts
+from dmcore.interfaces.recording import AIC, Recording
+from dmcore.interfaces.selection import Selection, are_counts
 
 # With fewer values, a smooth start often looks abrupt by chance.
 _FEWEST_VALUES = 50

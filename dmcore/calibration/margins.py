@@ -17,8 +17,8 @@ from dmcore.interfaces import Marginal
 from dmcore.interfaces.defaults import default_spec
 from dmcore.interfaces.fitting import remarks
 from dmcore.interfaces.marginal import TailFit
-from dmcore.interfaces.recording import Recording
-from dmcore.interfaces.selection import AIC, Origin, Selected, Selection
+from dmcore.interfaces.recording import AIC, Recording
+from dmcore.interfaces.selection import Origin, Selected, Selection
 
 # From this many values on, the top tenth can carry a fitted tail.
 MANY_VALUES = 100

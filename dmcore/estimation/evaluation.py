@@ -58,6 +58,10 @@ class Evaluation:
         self.bias = float(self._values.mean() - self.value) / (np.sqrt(REPLICATES) - 1)
         self.grid_error = spread + 1e-12 * (abs(self.value) + abs(sample.tally.grid.center))
         self.table_error = _table_error(sample)
+        if self._measure.is_quantile and self.quantile.on_atom:  # tables hold an atom as it is
+            self.table_error = min(
+                self.table_error, abs(self.value) * max(m.accuracy for m in sample.model.marginals)
+            )
         self.numerical = self.grid_error + self.table_error
 
     def is_of(self, weights: Array, sign: int) -> bool:

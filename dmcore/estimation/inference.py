@@ -74,7 +74,8 @@ def infer(evaluation: Evaluation, tolerance: float, ceiling: float = np.inf) -> 
 def infer_quantile(evaluation: Evaluation) -> Inference:
     """The loss quantile at the measure's level, and its error, whatever the measure."""
     quantile, sample = evaluation.quantile, evaluation.sample
-    numerical = quantile.grid_error + evaluation.table_error + _ROUNDING * abs(quantile.value)
+    tables = min(evaluation.table_error, abs(quantile.value)) if quantile.on_atom else evaluation.table_error
+    numerical = quantile.grid_error + tables + _ROUNDING * abs(quantile.value)
     low, high = quantile.interval
     stderr = float(np.hypot(quantile.stderr, numerical))
     found = _across_jumps(
@@ -137,12 +138,10 @@ def _across_jumps(found: Inference) -> Inference:
 def _with_rare_events(found: Inference, ceiling: float) -> Inference:
     rare, source = found.evaluation.rare, found.evaluation.sample.plan.source
     most = max(ceiling - found.value, 0)
-    alone = (
-        rare.single_risks(REACH)
-        if source.reaches_extremes
-        else rare.surprise(1 / rare.rows, found.stderr / 2)
-    )
-    found = _widened(found, 0 if alone < found.stderr else 2 * alone, min(2 * alone, most), _RARE)
+    level = REACH if source.reaches_extremes else 1 / rare.rows
+    if source.reaches_extremes or rare.surprise(level, found.stderr / 2):
+        fall, rise = 2 * rare.fall_and_rise(level)
+        found = _widened(found, fall, min(rise, most), _RARE)
     if not source.reaches_extremes and (row := rare.one_row_at_a_jump) > 10 * found.stderr:
         found = _widened(found, 3 * row, min(3 * row, most), _RARE)  # n rows miss up to 3 / n
     if any(rare.unreached):
@@ -154,7 +153,7 @@ def _with_rare_events(found: Inference, ceiling: float) -> Inference:
     if weight <= _TOP_HEAVY or beyond + found.evaluation.sampling <= _QUADRATURE * abs(found.value):
         return _widened(found, 0, min(2 * beyond, most), _RARE)
     # The value rests on the outermost rows, so only a bound says what lies beyond them.
-    joint = rare.single_risks(REACH if source.reaches_extremes else 1 / rare.rows, stressed=True)
+    joint = rare.single_risks(level, stressed=True)
     return _widened(found, 0, most if most < np.inf else 2 * max(joint, beyond, 2 * found.stderr), _RARE)
 
 

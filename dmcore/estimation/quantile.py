@@ -44,10 +44,14 @@ class Quantile:
         low, high = (self._at(self._level + side * self._margins[side]) for side in (-1, 1))
         return min(low, self.value), max(high, self.value)
 
-    @property
+    @cached_property
     def grid_error(self) -> float:
         """The standard deviation of the losses that share the quantile's bin."""
-        return abs(self._at(self._level) - self.value)
+        used = self._shares > 0
+        held = self.sample.cells.masses[used] > 0
+        column = np.nonzero(held & (self.sample.cells.losses[used] == self.value))[1][0]
+        below, above = self.sample.spread_cells.losses[used][held[:, column]][:, column :: held.shape[1]].T
+        return max(abs(self._at(self._level) - self.value), float((above - below).max()) / 2)
 
     @property
     def stderr(self) -> float:
@@ -70,6 +74,11 @@ class Quantile:
     def row_effects(self) -> Array:
         """The least error that each cell causes: that of its `UNCERTAIN_ROWS`."""
         return self.slope * self._row_masses
+
+    @property
+    def on_atom(self) -> bool:
+        """Whether one loss fills the whole interval."""
+        return self.interval[0] == self.interval[1] and self.grid_error == 0
 
     @cached_property
     def at_jump(self) -> bool:

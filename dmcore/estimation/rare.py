@@ -12,8 +12,9 @@ import numpy as np
 from dmcore.base import limits
 from dmcore.base.arrays import Array
 from dmcore.interfaces import RiskMeasure
-from dmcore.numerics import expit, weighted_quantile
-from dmcore.simulation.extremes import LOGITS
+from dmcore.numerics import weighted_quantile
+from dmcore.simulation.extremes import LOGITS, MASSES
+from dmcore.simulation.influence import corrected
 from dmcore.simulation.proposal import REACH
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
@@ -72,17 +73,17 @@ class RareEvents:
 
     def single_risks(self, level: float, *, stressed: bool = False) -> float:
         """What each risk's values add beyond a level, on both sides. The others are typical or stressed."""
-        extremes = self.sample.plan.source.extremes
-        beyond = np.flatnonzero(-np.log(level) < LOGITS)
-        # A stratum counts with its outer end, so that no atom is passed over.
-        masses = -np.diff(expit(-LOGITS[beyond[0] - 1 :]))
-        others = extremes.stressed if stressed else extremes.at(0)
-        effect = 0.0
+        return float(self.fall_and_rise(level, stressed=stressed).sum())
+
+    def fall_and_rise(self, level: float, *, stressed: bool = False) -> Array:
+        """The parts of `single_risks` that lower the value and that raise it."""
+        extremes, beyond = self.sample.plan.source.extremes, np.flatnonzero(-np.log(level) < LOGITS)
+        others, effects = extremes.stressed if stressed else extremes.at(0), np.zeros(2)
         for levels in (beyond, len(LOGITS) - 1 - beyond):
             inner = levels[0] - np.sign(levels[1] - levels[0])
             losses, controls = self._losses(extremes.alone(others, extremes.values[[inner, *levels]]))
-            effect += self._effect(losses[0], losses[1:], controls[1:] - controls[0], masses[:, None])
-        return effect
+            effects += self._effects(losses[0], losses[1:], controls[1:] - controls[0], MASSES[beyond, None])
+        return effects
 
     @cached_property
     def one_row_at_a_jump(self) -> float:
@@ -102,9 +103,9 @@ class RareEvents:
             risk = np.s_[[int(np.abs(losses[1] - losses[0]).argmax())]]
             change = controls[1:, risk] - controls[0, risk]
             effects.append(
-                self._effect(losses[0, risk], losses[1:, risk], change, np.array([[1 / self.rows]]))
+                self._effects(losses[0, risk], losses[1:, risk], change, np.array([[1 / self.rows]])).sum()
             )
-        return max(effects)
+        return float(max(effects))
 
     @cached_property
     def unreached(self) -> tuple[float, float]:
@@ -162,20 +163,22 @@ class RareEvents:
         losses, controls = np.nan_to_num(both, posinf=limits.LOSS, neginf=-limits.LOSS)
         return losses.reshape(scenarios.shape[:-1]), controls.reshape(scenarios.shape[:-1])
 
-    def _effect(self, before: Array, after: Array, controls: Array, masses: Array) -> float:
-        """Of moving masses from losses (risks) to others (levels, risks). Rises and falls never cancel."""
+    def _effects(self, before: Array, after: Array, controls: Array, masses: Array) -> Array:
+        """The fall and the rise from moving masses from losses (risks) to others (levels, risks)."""
         before, masses = np.broadcast_to(before, after.shape), np.broadcast_to(masses, after.shape)
         if self._measure.is_quantile:
-            return self._effect_on_quantile(before, after, masses)
-        effect = 0.0
+            return np.array([0, self._effect_on_quantile(before, after, masses)])
+        effects = np.zeros(2)
         for moved in (after > before, (after < before) | ((after == before) & (controls != 0))):
             if moved.any():
                 # Mass that fills the measure's tail would move VaR, so a part of it stands for all.
                 part = min(1, _TAIL_SHARE * (1 - self._measure.focus) / masses[moved].sum())
                 own = part * masses[moved]
-                change = self._with(after[moved], own) - self._with(before[moved], own)
-                effect += abs(change - self._measure.tail_slope * float(own @ controls[moved])) / part
-        return effect
+                change = self._with(after[moved], own, -float(own @ controls[moved])) - self._with(
+                    before[moved], own
+                )
+                effects[int(change > 0)] += abs(change) / part
+        return effects
 
     def _effect_on_quantile(self, before: Array, after: Array, masses: Array) -> float:
         """The mass that crosses VaR times the mean slope there, which bins are too coarse to show locally."""
@@ -184,11 +187,11 @@ class RareEvents:
         low, var, high = (weighted_quantile(losses, probabilities, level + k * window) for k in (-1, 0, 1))
         return float(masses[(before > var) != (after > var)].sum()) * (high - low) / (2 * window)
 
-    def _with(self, losses: Array, masses: Array) -> float:
-        """The measure of the sample with these further losses."""
+    def _with(self, losses: Array, masses: Array, correction: float = 0.0) -> float:
+        """The measure of the sample with these further losses, and a correction by the control variate."""
         own_losses, own_masses = self._mixture
+        losses, masses = np.append(own_losses, losses), np.append(own_masses * (1 - masses.sum()), masses)
         with np.errstate(all="ignore"):
-            value = self._measure.value(
-                np.append(own_losses, losses), np.append(own_masses * (1 - masses.sum()), masses)
-            )
-        return float(np.nan_to_num(value, nan=limits.LOSS, posinf=limits.LOSS, neginf=-limits.LOSS))
+            if not np.isfinite(value := self._measure.value(losses, masses)):
+                return limits.LOSS
+            return corrected(self._measure, losses, masses, correction) if correction else value

@@ -1,6 +1,7 @@
 """Losses that were recorded only above a threshold, or only up to a limit."""
 
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,9 +10,13 @@ from pydantic import Field, model_validator
 from dmcore.base.arrays import Array, Mask
 from dmcore.base.errors import FitWarning, InputError
 from dmcore.base.record import Record
+from dmcore.base.spec import Call, parse_spec
+from dmcore.plugins.registry import registry
 
 if TYPE_CHECKING:
     from dmcore.interfaces.marginal import Marginal
+
+AIC = "aic"
 
 
 class Recording(Record):
@@ -45,9 +50,11 @@ class Recording(Record):
         Args:
             choice: Anything that `Marginal.fitted` takes.
         """
-        from dmcore.interfaces.selection import Selection
-
-        return Selection.read(choice).recording
+        call, recording = without_recording(choice)
+        # Likelihoods compare only on the same data, so what one family is told holds for all.
+        for family in call.arguments if isinstance(call, Call) and call.name.lower() == AIC else ():
+            recording = recording.joined(without_recording(family)[1])
+        return recording
 
     @property
     def complete(self) -> bool:
@@ -140,3 +147,16 @@ def _reaching(law: "Marginal", x: float) -> float:
     """P(X >= x). On a lattice the step back is half a span, which no rounding in `sf` can undo."""
     before = x - law.span / 2 if law.span and x % law.span == 0 else np.nextafter(x, -np.inf)
     return float(law.sf(np.array([before]))[0])
+
+
+def without_recording(choice: Any) -> tuple[Any, Recording]:
+    """A choice of family without the options that describe the data, and those options."""
+    call = parse_spec(choice) if isinstance(choice, str) else choice
+    if isinstance(call, Mapping) and isinstance(call.get("type"), str):
+        call = Call(call["type"], (), {key: value for key, value in call.items() if key != "type"})
+    if not isinstance(call, Call) or not (keys := call.keywords.keys() & Recording.model_fields.keys()):
+        return call, Recording()
+    if call.name.lower() != AIC:  # a family may have a parameter of the same name
+        keys -= registry().find("marginal", call.name).model_fields.keys()
+    others = {key: value for key, value in call.keywords.items() if key not in keys}
+    return Call(call.name, call.arguments, others), Recording(**{key: call.keywords[key] for key in keys})

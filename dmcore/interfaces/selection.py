@@ -10,15 +10,13 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import FitWarning, InputError
-from dmcore.base.spec import Call, parse_spec
+from dmcore.base.spec import Call
 from dmcore.interfaces.defaults import Role, declared, default_spec
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
 from dmcore.interfaces.likelihood import most_likely
 from dmcore.interfaces.marginal import Marginal
-from dmcore.interfaces.recording import Recording
-from dmcore.plugins.registry import registry
+from dmcore.interfaces.recording import AIC, Recording, without_recording
 
-AIC = "aic"
 # Whole numbers from here on are taken for amounts in whole units, even if they repeat.
 _LARGEST_COUNT = 1000
 
@@ -52,7 +50,7 @@ class Selection:
     @classmethod
     def read(cls, choice: Any) -> "Selection":
         """From `aic`, `aic(SPEC, ...)`, or anything that names one family."""
-        call, recording = _without_recording(choice)
+        call, recording = without_recording(choice)
         if not isinstance(call, Call) or call.name.lower() != AIC:
             return cls((Recipe.read(Marginal, call),), recording)
         if call.keywords:
@@ -60,12 +58,8 @@ class Selection:
                 "aic takes a list of families, as in aic(SPEC, SPEC), and no keywords but "
                 f"{' and '.join(Recording.model_fields)}."
             )
-        recipes = []
-        # Likelihoods compare only on the same data, so what one family is told holds for all.
-        for family, told in map(_without_recording, call.arguments):
-            recipes.append(Recipe.read(Marginal, family))
-            recording = recording.joined(told)
-        return cls(tuple(recipes), recording)
+        families = (without_recording(family)[0] for family in call.arguments)
+        return cls(tuple(Recipe.read(Marginal, family) for family in families), Recording.of(choice))
 
     def recorded(self, recording: Recording) -> "Selection":
         """The same families, for values of which this is known too."""
@@ -97,19 +91,6 @@ class Selection:
         if recipes[0].fixed is not None:
             return Selected(law, "given", GIVEN)
         return Selected(law, "fitted", f"fitted as {recipes[0]}")
-
-
-def _without_recording(choice: Any) -> tuple[Any, Recording]:
-    """A choice of family without the options that describe the data, and those options."""
-    call = parse_spec(choice) if isinstance(choice, str) else choice
-    if isinstance(call, Mapping) and isinstance(call.get("type"), str):
-        call = Call(call["type"], (), {key: value for key, value in call.items() if key != "type"})
-    if not isinstance(call, Call) or not (keys := call.keywords.keys() & Recording.model_fields.keys()):
-        return call, Recording()
-    if call.name.lower() != AIC:  # a family may have a parameter of the same name
-        keys -= registry().find(Marginal.kind, call.name).model_fields.keys()
-    others = {key: value for key, value in call.keywords.items() if key not in keys}
-    return Call(call.name, call.arguments, others), Recording(**{key: call.keywords[key] for key in keys})
 
 
 def _ranked(

@@ -1,6 +1,6 @@
 """Fits an importance sampler to a model, for when plain draws miss what matters or converge slowly."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,7 +14,7 @@ from dmcore.interfaces.cells import Cells
 from dmcore.simulation.alignment import Alignment
 from dmcore.simulation.control import Control, control_variates
 from dmcore.simulation.executor import Executor
-from dmcore.simulation.influence import influence
+from dmcore.simulation.influence import control_slope, influence
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.loss_grid import LossGrid
 from dmcore.simulation.pilot import padded_cells, rough_extreme
@@ -112,7 +112,7 @@ def _fitted(fit: _Fit, first: dict[Copula, Proposal], executor: Executor) -> Sam
         mixture = cells.mixture(rough_extreme(cells, model.measure, fit.sign))
         grid = LossGrid.around(*mixture, model.measure.focus, fit.bins)
         controls = control_variates(model, grid.center, fit.rarest)[fit.controls]
-        control, errors = _least_errors(fit, cells, rounds, influence(model.measure, *mixture), controls)
+        control, errors = _least_errors(fit, cells, rounds, mixture, controls)
         for copula, drawn in rounds.items():
             if (total := errors[copula].sum()) > 0:
                 rows = drawn.scores, drawn.ratios, errors[copula] / total
@@ -158,7 +158,7 @@ def _least_errors(
     fit: _Fit,
     cells: Cells,
     rounds: dict[Copula, _Round],
-    effect: Callable[[Array], Array],
+    mixture: tuple[Array, Array],
     controls: Sequence[Control],
 ) -> tuple[Control | None, dict[Copula, Array]]:
     """The control variate that leaves the least error, and each row's part in that error.
@@ -166,8 +166,8 @@ def _least_errors(
     Under the best proposal, the standard deviation is the mean absolute value of what the control leaves.
     """
     model, layout = fit.source.model, fit.layout
-    effects = effect(cells.losses)
-    probabilities, slope = layout.probabilities[layout.regions], model.measure.tail_slope
+    effects = influence(model.measure, *mixture)(cells.losses)
+    probabilities, slope = layout.probabilities[layout.regions], control_slope(model.measure, *mixture)
 
     def errors(control: Control | None) -> dict[Copula, Array]:
         found = {}

@@ -20,6 +20,10 @@ _UPPER = np.concatenate([np.arange(0.5, _TRUSTED + 0.25, 0.5), np.geomspace(26, 
 LOGITS = np.concatenate([-_UPPER[::-1], [0], _UPPER])
 """The logits of the levels at which the risks are known."""
 
+MASSES = expit(-np.abs(LOGITS)) * np.where(np.abs(LOGITS) <= _TRUSTED, np.expm1(0.5), np.gradient(LOGITS))
+"""The probability that each far level stands for. A trusted one takes all from the level before it on, so
+that no atom is passed over; the others have the trapezoid rule."""
+
 _HEAVY = 0.4  # a lighter tail adds nothing beyond the trusted levels, and steps can feign a shape below it
 _MOST_RISKS = 100  # trying each risk alone takes time quadratic in their number
 _SETTLED = 1e-6  # a tail that moves by less, of its whole range, over the last five logits has an end

@@ -6,6 +6,8 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.interfaces import RiskMeasure
+from dmcore.interfaces.cells import Cells
+from dmcore.interfaces.measure import ShortfallRisk
 from dmcore.numerics import weighted_quantile
 from dmcore.simulation.loss_grid import LossGrid
 
@@ -35,6 +37,20 @@ def influence(measure: RiskMeasure, losses: Array, masses: Array) -> Callable[[A
         slopes.append((measure.value(x, nudged) - value) / nudge)
     quartile = np.interp(weighted_quantile(x, p, min(0.25, measure.focus / 2)), x[chosen], slopes)
     return lambda at: np.interp(at, x[chosen], slopes) - quartile
+
+
+def corrected(measure: RiskMeasure, losses: Array, masses: Array, correction: float) -> float:
+    """The measure of a weighted sample, if a control variate says that its tail lacks this much mean."""
+    cells = Cells(np.ones(1), np.zeros((0, 0), np.intp), losses[None], masses[None], np.array([correction]))
+    return measure.estimate(cells, cells.uniform())
+
+
+def control_slope(measure: RiskMeasure, losses: Array, masses: Array) -> float:
+    """The measure's derivative in that correction. For a root, as an expectile is, it is not `tail_slope`."""
+    if not isinstance(measure, ShortfallRisk) or not measure.tail_slope:
+        return measure.tail_slope
+    nudge = _NUDGE * float(masses @ np.abs(losses - masses @ losses)) / measure.tail_slope or 1.0
+    return (corrected(measure, losses, masses, nudge) - measure.value(losses, masses)) / nudge
 
 
 def _exceedance(level: float, losses: Array, masses: Array) -> Callable[[Array], Array]:

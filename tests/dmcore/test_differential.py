@@ -100,3 +100,12 @@ def test_the_references_find_a_mixture_that_beats_each_candidate():
     )
     found = truths(case)
     assert (found["value"].value, found["best"].value) == pytest.approx((7 / 6, 1))
+
+
+def test_the_references_regions_keep_the_margins_uniform():
+    distortion, z = dependence.rational(0.2), np.linspace(-6, 6, 13)
+    parts = [
+        region.probability * special.expit(region.distort(z))
+        for region in (distortion.center, *distortion.regions)
+    ]
+    assert sum(parts) == pytest.approx(special.expit(z), rel=1e-12)

@@ -211,8 +211,8 @@ def rational(alpha):
         return alpha * expit(-z) * (1 + rest * expit(z)) / (alpha + rest * expit(z)) ** 2
 
     def center(z):
-        base = alpha * (1 - alpha)
-        return np.clip(2 * z + np.log((base + rest * expit(-z)) / (base + rest * expit(z))), -EDGE, EDGE)
+        base, rise = alpha * (1 - alpha), alpha**2 + (1 - alpha) ** 2
+        return np.clip(2 * z + np.log((base + rise * expit(-z)) / (base + rise * expit(z))), -EDGE, EDGE)
 
     def center_slope(z):
         return np.maximum(1 - alpha * (lower_slope(z) + lower_slope(-z)), 0) / rest
