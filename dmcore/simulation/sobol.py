@@ -19,6 +19,10 @@ _DIGITS = 32  # 2^32 points in a replicate
 _MANTISSA = 52
 _ONE = np.float64(1).view(np.uint64)
 
+# glibc hands freed memory back to the system until it has seen a larger piece freed, of up to 32 MB. Every
+# block's arrays would be paged in afresh, which takes a sixth of a long run. This piece is never touched.
+np.empty(31 * 2**20, dtype=np.uint8)
+
 
 def _joe_kuo(count: int) -> list[bytes]:
     """The first lines of the table of Joe and Kuo (2008). Its format and notice are in joe_kuo.LICENSE."""

@@ -47,12 +47,23 @@ def test_tables_keep_their_stated_error(distortion, region):
     ]
     marginals, distortion = [Marginal.create(spec) for spec in specs], Distortion.create(distortion)
     table = QuantileTable(marginals, distortion, region)
-    v = np.tile(expit(np.random.default_rng(0).uniform(-24, 24, 20_000)), (len(specs), 1))
+    v = np.tile(expit(np.random.default_rng(0).uniform(-32, 32, 20_000)), (len(specs), 1))
     found, u = table(v, *locate(v)), distortion.inverse(v[0], region, 0).clip(2.0**-53, 1 - 2.0**-53)
+    # Next to 1 the exact route has steps of one float, which a table smooths.
+    nudge = np.where(v[0] > 1 - 1e-8, 2.0**-50, 0)
+    nudged = np.maximum(distortion.inverse(v[0] - nudge, region, 0) - nudge, 2.0**-53).clip(None, u)
     for marginal, x in zip(marginals, found, strict=True):
         exact = marginal.quantile(u)
         spread = np.ptp(marginal.quantile(distortion.inverse(np.array([0.1, 0.9]), region, 0)))
-        assert (np.abs(x - exact) <= 1e-6 * marginal.continuous * (np.abs(exact) + spread)).all()
+        rounding = exact - marginal.quantile(nudged)
+        assert (np.abs(x - exact) <= marginal.continuous * (1e-6 * (np.abs(exact) + spread) + rounding)).all()
+    assert table.errors[1:4].max() < 2e-7
+
+
+def test_rows_as_rare_as_importance_sampling_draws_stay_on_the_table(monkeypatch):
+    table, v = QuantileTable([Marginal.create("gpd(0.5, 1)")], None, 0), 1 - np.logspace(-13, -1, 500)[None]
+    monkeypatch.delattr(QuantileTable, "_fill")
+    assert table(v, *locate(v)) == pytest.approx(2 * ((1 - v) ** -0.5 - 1), rel=1e-3)
 
 
 def test_the_tally_is_exact_at_its_centre_and_close_elsewhere():
