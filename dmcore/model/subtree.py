@@ -89,6 +89,3 @@ class Quantile(ShortfallRisk):
 
     def value(self, losses: Array, probabilities: Array) -> float:
         return weighted_quantile(losses, probabilities, self.level)
-
-    def ignores(self, low: float, high: float, *, same_mean: bool) -> bool:
-        return high < self.level - 1e-9 or low >= self.level
