@@ -10,7 +10,7 @@ from dmcore.interfaces.measure import Level, ShortfallRisk
 from dmcore.numerics import weighted_quantile
 
 if TYPE_CHECKING:
-    from dmcore.analysis.tree.table import Table
+    from dmcore.analysis.tree.table import Tabulation
     from dmcore.model.model import Model
 
 
@@ -45,7 +45,7 @@ class Subtree(Marginal):
 
     @property
     @abstractmethod
-    def table(self) -> "Table":
+    def table(self) -> "Tabulation":
         """Its sampled law with its error, computed on first use."""
 
     @property

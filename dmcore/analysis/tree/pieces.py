@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from dmcore.base.arrays import Array
+from dmcore.base.arrays import Array, Indices
 
 _SLACK = 1e-13  # keeps rounding in a running sum from moving a level that falls exactly on a step
 _FILLED = 0.7  # the least spread of a bin's losses, against an even one, for it to count as filled
@@ -86,7 +86,7 @@ class Pieces:
             np.concatenate([kept[whole], -np.diff(levels, append=0)]),
         )
 
-    def _locate(self, x: Array) -> tuple[Array, Array]:
+    def _locate(self, x: Array) -> tuple[Indices, Array]:
         """The first piece that ends beyond x, or else the last, and the share of it that lies beyond x."""
         piece = np.minimum(np.searchsorted(self.highs, x, side="right"), len(self.masses) - 1)
         beyond, width = self.highs[piece] - x, self._widths[piece]

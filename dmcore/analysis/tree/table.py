@@ -28,7 +28,7 @@ _BUDGET = policy.BUDGET / 200  # at the default tolerance: a few seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Tabulation:
     """A node's `law`, the `error` that it leaves in a measure of its weighted total, and its worst case."""
 
     law: Pieces
@@ -41,7 +41,7 @@ class Table:
 
 
 @lru_cache(maxsize=64)
-def tabulate(model: Model, purpose: Purpose) -> Table:
+def tabulate(model: Model, purpose: Purpose) -> Tabulation:
     """The table of an inner model's total, under the weights that are worst for that model's measure."""
     sequence = np.random.SeedSequence(
         DEFAULT_SEED if purpose.seed is None else purpose.seed, spawn_key=(15, *purpose.path)
@@ -55,7 +55,7 @@ def tabulate(model: Model, purpose: Purpose) -> Table:
     law = sums.law()
     below = [marginal.table.error for marginal in model.marginals if isinstance(marginal, Subtree)]
     error = hypot(sums.error(purpose)[0], sums.mismatch(law, purpose), abs(purpose.weight) * sum(below))
-    return Table(law, sums.leaves(), error, sums.rows, regions, certified, notes)
+    return Tabulation(law, sums.leaves(), error, sums.rows, regions, certified, notes)
 
 
 def _worst_weights(model: Model, options: Options) -> tuple[tuple[Region, ...], bool, list[str]]:

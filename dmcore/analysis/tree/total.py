@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field
 
-from dmcore.analysis.tree.table import Table, tabulate
+from dmcore.analysis.tree.table import Tabulation, tabulate
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief
 from dmcore.base.files import located, read_document, reading
@@ -20,10 +20,6 @@ from dmcore.model.model import Model
 from dmcore.model.subtree import Purpose, Quantile, Subtree
 
 _UNSTATED = Quantile(level=0.99)
-_EXAMPLES = [
-    {"risks": ["normal(0, 1)", "lognormal(0, 0.5)"], "center": "gaussian(0.5)"},
-    {"risks": ["poisson(2)", "poisson(0.5)"], "center": "independence"},
-]
 
 
 class InnerModel(BaseModel):
@@ -55,7 +51,7 @@ class Total(Subtree):
     also_called: ClassVar[tuple[str, ...]] = ("node", "submodel", "tree", "aggregate")
 
     model: Annotated[Model, BeforeValidator(_as_model, json_schema_input_type=InnerModel | str)] = Field(
-        description="The inner model, or the path of its file.", examples=_EXAMPLES
+        description="The inner model, or the path of its file."
     )
 
     def placed(self, purpose: Purpose) -> "Total":
@@ -70,7 +66,7 @@ class Total(Subtree):
         return _refined(inner.varied(solver=self.model.solver, also=further), self._purpose)
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> Tabulation:
         return tabulate(self.inner, self._purpose)
 
     def cdf(self, x: Array) -> Array:

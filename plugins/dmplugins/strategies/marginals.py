@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from dmcore import Component, Marginal
+from dmcore import Component, Marginal, Total
 from dmplugins.marginals.compound import Compound
 from dmplugins.marginals.empirical import Empirical
 from dmplugins.marginals.event_loss_table import EventLossTable
@@ -80,6 +80,13 @@ def _reinsured(draw: Draw, dim: int) -> Table:
     return _only(Reinsured, of=claims, reinstatements=st.none() | st.integers(0, 2), **terms, **paid)
 
 
+def _total(draw: Draw, dim: int) -> Table:
+    """Its law is sampled, which takes too long for many examples."""
+    smooth = {"risks": ["normal(0, 1)", "lognormal(0, 0.5)"], "center": "gaussian(0.5)"}
+    counts = {"risks": ["poisson(2)", "poisson(0.5)"], "center": "independence"}
+    return {"model": st.sampled_from([smooth, counts])}
+
+
 RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Empirical: lambda draw, dim: _only(Empirical, **LISTED[Empirical](draw, dim)),
     EventLossTable: _event_loss_table,
@@ -89,4 +96,5 @@ RECIPES: dict[type[Component], Callable[[Draw, int], Table]] = {
     Mixture: _mixture,
     Quantiles: _quantiles,
     Reinsured: _reinsured,
+    Total: _total,
 }
