@@ -38,7 +38,7 @@ _WEIGHT_PENALTY, _CORRELATION_PENALTY = 2.5, 6.0
 # Tails as heavy as practice uses, and the drop in log-likelihood that a test at 5% needs to reject them.
 _HEAVY_DF, _HALF_CHI_SQUARED = 3.0, 1.92
 # With this many rows for each risk of a block, its matrix no longer distorts the df.
-_ROWS_A_RISK, _LEAST_BLOCK = 6, 10
+_ROWS_A_RISK, _LEAST_BLOCK = 5, 10
 # The rows of all pairs that go into a censored df, and those that are held in memory at once.
 _DF_ROWS, _BATCH_ROWS = 50_000, 100_000
 
