@@ -17,7 +17,7 @@ class Compound(Marginal):
     """The sum of a random number of independent claims.
 
     Its law is computed by FFT. No claim at all is an atom at 0. A sum whose relative error would
-    exceed 0.001 is refused when first used; with lognormal(0, 1) claims, that is from about 20 million claims.
+    exceed 0.001 is refused when first used; with lognormal(0, 1) claims, that is from about 20 million.
     """
 
     default_for = (Default("events", order=10),)
