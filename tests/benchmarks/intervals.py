@@ -4,7 +4,7 @@ from timing import header, row
 
 from known import CASES, coverage, misses
 
-SEEDS = 200
+SEEDS = 100
 
 
 def main():

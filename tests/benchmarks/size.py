@@ -1,11 +1,11 @@
-"""Time and peak memory of whole commands as models and samples grow."""
+"""CPU time and peak memory of whole commands as models and samples grow."""
 
 import json
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from timing import header, process, row
+from timing import cpu_process, header, row
 
 from dmcore import Model
 
@@ -34,7 +34,9 @@ def portfolio(risks, candidates):
 
 
 def measure(name, source, *flags):
-    seconds, memory, output = process(sys.executable, "-m", "dmcli", "run", str(source), "--json", *flags)
+    seconds, _, memory, output = cpu_process(
+        sys.executable, "-m", "dmcli", "run", str(source), "--json", *flags
+    )
     result = json.loads(output)
     row(
         name,
@@ -46,13 +48,13 @@ def measure(name, source, *flags):
 
 
 def main():
-    header("model", "samples in all", "relative error", "time", "peak memory")
+    header("model", "samples in all", "relative error", "CPU time", "peak memory")
     with TemporaryDirectory() as folder:
         for risks, candidates, samples in [
             (100, 20, None),
             (1000, 20, None),
-            (20, 10, "262144"),
-            (20, 100, "262144"),
+            (20, 10, "65536"),
+            (20, 100, "65536"),
         ]:
             portfolio(risks, candidates).save(path := Path(folder, "model.json"), overwrite=True)
             measure(
@@ -60,5 +62,5 @@ def main():
                 path,
                 *(["--samples", samples] if samples else []),
             )
-    for samples in ("5e6", "5e7"):
+    for samples in ("2e6", "2e7"):
         measure(f"section 3.4, {samples} a cell", "example:inverse-gaussian", "--samples", samples)

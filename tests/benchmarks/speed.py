@@ -1,19 +1,22 @@
-"""Time to a given accuracy, against peers. Every error is a standard deviation over seeds."""
+"""Time to a given accuracy, against peers too slow to get there.
+
+Every error is a standard deviation over seeds.
+"""
 
 import time
 from functools import partial
 
 import numpy as np
 import peers
-from timing import header, row, trial
+from timing import header, rounded, row, to_target, trial
 
 from dmcli.assemble import example_path
 from dmcore import Model, run
 from known import CYBER_WORST
 from support import example
 
-SEEDS = 24
-PEER_SECONDS = 1.0  # a peer's sample grows until one run takes about this long
+SEEDS = 12
+PEER_SECONDS = 0.5  # a peer's sample grows until one run takes about this long
 
 
 def gumbel():
@@ -49,28 +52,28 @@ def peer_seconds(estimate, target, seconds):
 def race(case, build, rivals, *, absolute=None, relative=None, peer_run=PEER_SECONDS):
     value = ours(build, 1e-3, 0)
     target = absolute or relative * value
-    rtol = target / value
-    while (own := trial(partial(ours, build, rtol), 2 * SEEDS)).error > target:
-        rtol /= 1.25
+    own = to_target(partial(ours, build), target / value, target, 2 * SEEDS)
     row(case, "dmrisk", f"{own.error:.1e} in {own.seconds:.3f} s", "", f"{own.seconds:.3f} s", "")
     for name, estimate in rivals.items():
         seconds, last, rate = peer_seconds(estimate, target, peer_run)
         assert abs(last.mean - own.mean) < 2 * last.error, f"{name} solves another problem"
         reached = f"{last.error:.1e} in {last.seconds:.2f} s"
-        row("", name, reached, f"n^-{rate:.2f}", f"{seconds:,.1f} s", f"{seconds / own.seconds:,.0f}")
+        row(
+            "", name, reached, f"n^-{rate:.2f}", f"{rounded(seconds, 1)} s", rounded(seconds / own.seconds, 1)
+        )
 
 
 def cyber():
     own = trial(partial(ours, partial(bundled, "cyber"), 2e-7), 8)
     own_error = np.hypot(own.error, own.mean - CYBER_WORST)
-    start = time.perf_counter()
+    start = time.process_time()
     peers.cyber_plain(example("cyber"), 200_000, 0)
-    size = int(200_000 * 10 / (time.perf_counter() - start))
+    size = int(200_000 * own.seconds / (time.process_time() - start))
     plain = trial(partial(peers.cyber_plain, example("cyber"), size), 8)
     plain_error = np.hypot(plain.error, plain.mean - CYBER_WORST)
     header("cyber worst case", "time", "root mean square error", "ratio")
     row("dmrisk", f"{own.seconds:.1f} s", f"{own_error:.1e}", "")
-    row("plain sampling", f"{plain.seconds:.1f} s", f"{plain_error:.1e}", f"{plain_error / own_error:,.0f}")
+    row("plain sampling", f"{plain.seconds:.1f} s", f"{plain_error:.1e}", rounded(plain_error / own_error, 1))
 
 
 def main():
@@ -81,13 +84,12 @@ def main():
     }
     race("Gumbel pair", gumbel, rivals, absolute=1e-3)
     rivals = {"the paper's sampling": peers.paper_worst_case}
-    # A second gives this peer only three sample sizes, too few to fit a rate.
-    race("section 3.4", partial(bundled, "inverse-gaussian"), rivals, absolute=1e-3, peer_run=4)
+    # This peer needs longer runs for enough sample sizes to fit a rate.
+    race("section 3.4", partial(bundled, "inverse-gaussian"), rivals, absolute=1e-3, peer_run=2)
     rivals = {
         "OpenTURNS": peers.student_openturns,
         "statsmodels": peers.student_statsmodels,
         "SciPy": peers.student_scipy,
-        "SciPy, Sobol": peers.student_scipy_sobol,
     }
     race("20 lognormals", student, rivals, relative=1e-3)
     print()

@@ -1,9 +1,11 @@
 """Measuring and reporting."""
 
+import resource
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +15,11 @@ _IMPORTS = ("registry", "_libraries")
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def rounded(ratio, digits=2):
+    """A ratio with no more digits than can be trusted."""
+    return f"{float(f'{ratio:.{digits}g}'):,.10g}"
 
 
 def header(*cells):
@@ -31,7 +38,7 @@ def forget_tables():
 
 @dataclass
 class Trial:
-    """The mean time of a run, and the mean and standard deviation of its answer over seeds."""
+    """The mean CPU time of a run, and the mean and standard deviation of its answer over seeds."""
 
     seconds: float
     mean: float
@@ -39,11 +46,18 @@ class Trial:
 
 
 def trial(estimate, seeds):
-    values, start = [], time.perf_counter()
+    values, start = [], time.process_time()
     for seed in range(1, seeds + 1):
         forget_tables()
         values.append(estimate(seed))
-    return Trial((time.perf_counter() - start) / seeds, np.mean(values), np.std(values, ddof=1))
+    return Trial((time.process_time() - start) / seeds, np.mean(values), np.std(values, ddof=1))
+
+
+def to_target(estimate, rtol, target, seeds):
+    """The trial of `estimate(rtol, seed)` at the first tolerance whose error over seeds meets `target`."""
+    while (found := trial(partial(estimate, rtol), seeds)).error > target:
+        rtol /= 1.25
+    return found
 
 
 # A child inherits its parent's peak memory, so a small interpreter starts the command.
@@ -63,3 +77,10 @@ def process(*command):
     output, _, figures = done.stdout.rstrip().rpartition("\n")
     seconds, peak = map(float, figures.split())
     return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), output
+
+
+def cpu_process(*command):
+    """The CPU seconds of a command, which other work distorts less than the clock, and then as `process`."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    measured = process(*command)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, *measured
