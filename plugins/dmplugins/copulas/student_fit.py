@@ -130,6 +130,11 @@ def _censored_df(ranks: Ranks, matrix: Array, tolerance: float) -> tuple[float, 
 
 def _group_dfs(members: list[Indices], estimate: Callable[[Indices], float]) -> Array:
     """The df of each risk. One risk alone says nothing of it, and takes that of all the risks together."""
+    if len(members) > 1 and min(map(len, members)) == 1:
+        warn(
+            "A group of one risk takes the df of all the risks together, as it has no pair of its own. "
+            "Join it to another group, or use method=ml on data without large ties."
+        )
     df = np.empty(sum(map(len, members)))
     known = cache(lambda risks: estimate(np.array(risks)))
     for own in members:

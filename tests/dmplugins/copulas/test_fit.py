@@ -222,3 +222,10 @@ def test_a_few_rows_full_of_ties_give_a_copula_that_a_file_can_hold(family):
         assert np.isfinite(
             Copula.create(found.to_dict()).sample(9, u.shape[1], np.random.default_rng(0))
         ).all()
+
+
+def test_a_group_of_one_risk_says_where_its_df_comes_from():
+    u = data("student(0.4, 3)", 300, 3)
+    with pytest.warns(FitWarning, match="group of one risk"):
+        found = fit("grouped_student", u, method="tau", groups=[[1, 2], [3]])
+    assert found.df[1] == fit("student", u, method="tau").df
