@@ -101,7 +101,7 @@ class Methods:
     @property
     def _slow_work(self) -> float:
         """The work of a plain sample from which it pays to fit a proposal."""
-        rows = adaptation.ROUNDS * adaptation.round_rows(self._context.model.dim) // REPLICATES
+        rows = adaptation.ROUNDS * adaptation.ROUND_ROWS // REPLICATES
         return max(policy.SLOW_WORK, policy.FIT_COST * rows * float(self._plain.costs.sum()))
 
 

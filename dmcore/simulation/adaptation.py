@@ -20,14 +20,13 @@ from dmcore.simulation.loss_grid import LossGrid
 from dmcore.simulation.pilot import padded_cells, rough_extreme
 from dmcore.simulation.plan import Plan
 from dmcore.simulation.proposal import REACH, Proposal
-from dmcore.simulation.proposal_fit import axis_scouts, insured, refitted, scouts, useful_scouts
+from dmcore.simulation.proposal_fit import axis_scouts, insured, next_proposal, scouts, useful_scouts
 from dmcore.simulation.sample import LossTally, Sample
 from dmcore.simulation.source import PILOT, Block, Draws, Source
 
-ROUNDS = 3
-"""The first finds what matters, and the others close in on it. More gained nothing in trials."""
+ROUNDS, ROUND_ROWS = 3, 8192
+"""For each copula. The first round finds what matters, and the others close in on it."""
 
-_FEWEST_ROWS, _MOST_ROWS, _ROWS_A_RISK = 4096, 8192, 512  # in one round, for one copula
 _FRONT_INPUTS, _FRONT_ROUNDS, _FRONT_ROWS = 2, 2, 2048  # a fit in two dimensions needs little
 _MOST_VALUES = 2**25  # a round keeps every risk of every row, so this bounds its memory
 _MOST_INPUTS = 1024  # the directions take memory and time quadratic in this
@@ -36,15 +35,10 @@ _HIGHEST_CONTROL = 0.01  # its thresholds may be passed this much more rarely th
 _USUAL_PRECISION = 1e-4  # a tight run's standard error, over the standard deviation of one row
 
 
-def round_rows(dim: int) -> int:
-    """The rows that one round draws from each copula."""
-    return 1 << int(np.log2(np.clip(_ROWS_A_RISK * dim, _FEWEST_ROWS, _MOST_ROWS)))
-
-
 def can_adapt(source: Source, layout: Layout) -> bool:
     """Whether some cell is sampled, all that are take uniforms as inputs, and the fit is not too large."""
     inputs = [source.uniforms(cell.copula) for cell in layout.cells if source.listed(cell) is None]
-    fits = round_rows(source.model.dim) * source.model.dim * len(layout.cells) <= _MOST_VALUES
+    fits = ROUND_ROWS * source.model.dim * len(layout.cells) <= _MOST_VALUES
     return source.model.sampler is None and fits and 0 < min(inputs, default=0) <= max(inputs) <= _MOST_INPUTS
 
 
@@ -71,7 +65,7 @@ def adapted(source: Source, layout: Layout, bins: int, sign: int, executor: Exec
     copulas = dict.fromkeys(cell.copula for cell in layout.cells if source.listed(cell) is None)
     first = dict(executor.map(_scouts, source, copulas))
     rarest = _HIGHEST_CONTROL * (1 - source.model.measure.focus) / source.model.dim
-    fit = _Fit(source, layout, bins, sign, ROUNDS, round_rows(source.model.dim), slice(None), rarest)
+    fit = _Fit(source, layout, bins, sign, ROUNDS, ROUND_ROWS, slice(None), rarest)
     return _fitted(fit, first, executor)
 
 
@@ -117,9 +111,9 @@ def _fitted(fit: _Fit, first: dict[Copula, Proposal], executor: Executor) -> Sam
             if (total := errors[copula].sum()) > 0:
                 rows = drawn.scores, drawn.ratios, errors[copula] / total
                 if copula not in kept:
-                    kept[copula] = useful_scouts(first[copula], *rows, bounded=model.measure.is_quantile)
-                moved = refitted(proposals[copula], *rows, spare=float(kept[copula].shares.sum()))
-                proposals[copula] = moved.joined(kept[copula])
+                    kept[copula] = useful_scouts(first[copula], *rows)
+                last = number == fit.rounds
+                proposals[copula] = next_proposal(proposals[copula], kept[copula], *rows, last=last)
     beyond = max(float(errors[copula] @ drawn.saturated) for copula, drawn in rounds.items())
     whole = max(float(each.sum()) for each in errors.values())
     plan = Plan.empty(source.proposing(proposals, (beyond, beyond / (whole or 1))), layout)
@@ -129,7 +123,7 @@ def _fitted(fit: _Fit, first: dict[Copula, Proposal], executor: Executor) -> Sam
 def _scouts(source: Source, copula: Copula) -> Proposal:
     """The first proposal, from a regression of each risk's normal score on the inputs' scores."""
     model, extremes = source.model, source.extremes
-    w = source.inputs(copula, Block(PILOT, 0, round_rows(model.dim) // 4))
+    w = source.inputs(copula, Block(PILOT, 0, ROUND_ROWS // 4))
     z, scores = ndtri(w), ndtri(source.copula_points(copula, w)[:, extremes.widest])
     loadings = np.linalg.lstsq(z @ z.T, z @ scores)[0].T
     one_sided = model.aggregation.increasing(model.dim) and model.measure.tail_only

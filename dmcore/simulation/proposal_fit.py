@@ -16,6 +16,7 @@ PLAIN_SHARE, SCOUT_SHARE = 0.15, 0.15
 
 _SCOUT_CENTER, _SCOUT_WIDTH = 3.5, 1.0  # covers the levels from 0.1 to 1e-13
 _FAR_CENTER, _FAR_WIDTH, _FAR_SHARE = 4.8, 0.6, 0.12  # from about 1e-4 on
+_EXPLORING_SHARE, _FEW_SCOUTS = 0.4, 32  # so few cost little time, and a round may have missed their finds
 _FEW_RISKS = 4  # up to which every pair of risks gets a direction of its own
 _PARALLEL = 0.98  # the cosine from which two directions are as good as one
 _NARROWEST = 0.3  # a logistic width; a narrower one would starve the two sides of its target
@@ -64,21 +65,27 @@ def _broad(directions: Array) -> Proposal:
     )
 
 
-def useful_scouts(proposal: Proposal, z: Array, ratios: Array, errors: Array, *, bounded: bool) -> Proposal:
-    """The scouts that found rare rows of any weight. `errors` is each row's share of the error.
+def useful_scouts(proposal: Proposal, z: Array, ratios: Array, errors: Array) -> Proposal:
+    """The scouts that go on looking: all, or of many those that found rare rows of any weight.
 
-    A `bounded` influence, as a quantile's, gives a rare row no more weight than any other in the tail.
+    `errors` is each row's share of the error. The scouts' shares add up to 1.
     """
     found = proposal.densities(z) @ (errors * ratios * (ratios < _RARE_RATIO)).astype(np.float32)
-    # The refitted components take over from those that found much; the others stay only as scouts.
-    kept = (found > _NEGLIGIBLE) & ~(bounded & (found > _minor(len(found))))
-    useful = proposal.only(kept)
+    kept = (found > _NEGLIGIBLE) | (len(found) <= _FEW_SCOUTS)
     # Equal shares would starve the main ones, and proportional ones the rarest.
-    shares = found[kept].astype(float) ** 0.25
-    return replace(useful, shares=SCOUT_SHARE * shares / shares.sum())
+    shares = np.maximum(found[kept].astype(float), _MINOR) ** 0.25
+    return replace(proposal.only(kept), shares=shares / shares.sum())
 
 
-def refitted(proposal: Proposal, z: Array, ratios: Array, errors: Array, spare: float) -> Proposal:
+def next_proposal(
+    proposal: Proposal, scouts: Proposal, z: Array, ratios: Array, errors: Array, *, last: bool
+) -> Proposal:
+    """The refitted components and the scouts, which get more rows while the fit can learn from them."""
+    scouts = replace(scouts, shares=scouts.shares * (SCOUT_SHARE if last else _EXPLORING_SHARE))
+    return _refitted(proposal, z, ratios, errors, spare=float(scouts.shares.sum())).joined(scouts)
+
+
+def _refitted(proposal: Proposal, z: Array, ratios: Array, errors: Array, spare: float) -> Proposal:
     """Each component moved to the rows that it is responsible for. `spare` is the share left for others."""
     weights = proposal.densities(z) * (errors * ratios)
     totals = weights.sum(axis=1)

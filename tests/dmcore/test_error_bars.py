@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from dmcore import Model, RiskMeasure, run
 from known import OnlySampler
@@ -190,3 +190,13 @@ def test_quadrature_sees_a_jump_at_the_expectile():
     truth = (99 * upper + gamma.mean() + 0.266 - upper) / (99 * 0.01 + 0.99)
     risks = ["scipy(gamma, {a: 5, scale: 1.93})", "empirical([0, 26.6], [99, 1])"]
     assert_holds(solved(risks, "expectile(0.99)", "comonotone"), truth, 1e-4, slack=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_proposal_finds_the_tail_of_a_rare_part_of_a_mixture(seed):
+    # The larger of two risks has the cdf C(F, F), and the Gumbel part of 2% is C(u, u) = u^(2^(1 / 3)).
+    center, tail = "mixture([countermonotone, gumbel(3)], [0.98, 0.02])", stats.norm.sf
+    truth = optimize.brentq(
+        lambda x: 1.96 * tail(x) + 0.02 * (1 - (1 - tail(x)) ** 2 ** (1 / 3)) - 1e-5, 3, 6
+    )
+    assert_holds(solved([N, N], "var(0.99999)", center, aggregation="max", seed=seed), truth, 1e-3 * truth)
