@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
@@ -39,6 +40,12 @@ class Copula(Component):
 
     matrix_parameter: ClassVar[str] = ""
     """The field that holds a number in [-1, 1] for each pair of risks, if any. It then takes a file too."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # A family that changes its parent's map must not keep the parent's short cut to it.
+        if "from_uniforms" in vars(cls) and "from_scores" not in vars(cls):
+            cls.from_scores = Copula.from_scores  # type: ignore[method-assign]
 
     def __init__(self, /, **fields: Any) -> None:
         # A copy brings the risks to which its original was matched.
@@ -134,6 +141,17 @@ class Copula(Component):
             dim: The number of risks.
         """
         raise self.fault("has neither `sample` nor `from_uniforms`")
+
+    def from_scores(self, z: Array, dim: int) -> Array:
+        """`from_uniforms` for the uniforms whose normal scores are `z`. Optional.
+
+        Importance sampling draws scores, so a copula that starts from them saves two conversions.
+
+        Args:
+            z: Normal scores, with a row for each point and `uniforms(dim)` columns. They may be overwritten.
+            dim: The number of risks.
+        """
+        return self.from_uniforms(open_unit(ndtr(z)), dim)
 
     def cost(self, dim: int) -> float:
         """The time to draw one coordinate, relative to a Gaussian copula. It sizes chunks and budgets.

@@ -35,6 +35,9 @@ class Gaussian(Elliptical):
     def from_uniforms(self, w: Array, dim: int) -> Array:
         return open_unit(ndtr(self.scores(ndtri(w.T)))).T
 
+    def from_scores(self, z: Array, dim: int) -> Array:
+        return open_unit(ndtr(self.scores(z.T))).T
+
     def limits(self, u: Array, risks: Indices, z: Array) -> Array:
         return ndtri(u)[:, None]
 

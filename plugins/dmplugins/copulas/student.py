@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Default, Ranks, StrengthPath, Ties
 from dmcore.numerics import Indices, expit, logit, open_unit
@@ -33,13 +33,21 @@ class StudentBase(Elliptical):
         return dim + 1
 
     def from_uniforms(self, w: Array, dim: int) -> Array:
+        return self._points(w.T[:2], ndtri(w.T[1:]))
+
+    def from_scores(self, z: Array, dim: int) -> Array:
+        return self._points(open_unit(ndtr(z.T[:2])), z.T[1:])
+
+    def _points(self, w: Array, z: Array) -> Array:
+        """Points from the first two uniforms, and the scores of all but the first, which it overwrites."""
         # The first principal component and the common scale take the two best Sobol coordinates.
-        df = self.df_of(np.arange(dim))
+        df = self.df_of(np.arange(len(z)))
         if (df == df[0]).all():
-            return open_unit(student_cdf(df[0], self.scores(_spherical(w.T, df[0])))).T
-        z = self.scores(ndtri(np.delete(w.T, 1, axis=0)))
+            return open_unit(student_cdf(df[0], self.scores(_spherical(w, z, df[0])))).T
+        z[0] = ndtri(w[0])
+        z = self.scores(z)
         for own in np.unique(df):
-            z[df == own] = open_unit(student_cdf(own, z[df == own] * np.exp(-_log_scale(own, w[:, 1]))))
+            z[df == own] = open_unit(student_cdf(own, z[df == own] * np.exp(-_log_scale(own, w[1]))))
         return z.T
 
     def limits(self, u: Array, risks: Indices, z: Array) -> Array:
@@ -113,14 +121,13 @@ def _log_scale(df: float, w: Array) -> Array:
     return (log_gamma_quantile(df / 2, w) - np.log(df / 2)) / 2
 
 
-def _spherical(w: Array, df: float) -> Array:
-    """Uncorrelated t scores (dim, n) from uniforms (dim + 1, n).
+def _spherical(w: Array, scores: Array, df: float) -> Array:
+    """Uncorrelated t scores (dim, n) from two rows of uniforms and, past their first row, normal scores.
 
     The first score comes straight from the first uniform, which then decides alone whether a point is in
     the tail. Given that score, the others are t with one more degree of freedom.
     """
     first = np.sinh(quantile_table(df)(logit(w[0])))
-    scores = ndtri(w[1:])
     scores *= np.hypot(np.sqrt(df), first) / np.sqrt(df + 1) * np.exp(-_log_scale(df + 1, w[1]))
     scores[0] = first
     return scores

@@ -39,7 +39,8 @@ def log_scale(df: float, z: Array) -> Array:
 
 def student_cdf(df: float, t: Array) -> Array:
     """The cdf of Student's t."""
-    return expit(_student_table(df)(np.arcsinh(t)))
+    tail = np.exp(_student_table(df)(np.log(1 + np.abs(t)) - _student_reach(df)))
+    return ~np.signbit(t) - np.copysign(tail, t)
 
 
 @lru_cache(maxsize=1024)
@@ -57,10 +58,13 @@ def _scaled_log_gamma_quantile(shape: float, z: Array) -> Array:
 
 @lru_cache(maxsize=1024)
 def _student_table(df: float) -> Table:
-    # The reach covers all but about 1e-7 of the probability.
-    return Table(partial(_student_logit, df), reach=2.4 + 16 / df, pieces=512 if df >= 1 else 2048)
+    return Table(partial(_student_log_tail, df), _student_reach(df), pieces=1024 if df >= 1 else 4096)
 
 
-def _student_logit(df: float, y: Array) -> Array:
-    tail = np.maximum(stdtr(df, -np.sinh(np.abs(y))), 1e-300)
-    return -np.sign(y) * logit(tail)
+def _student_reach(df: float) -> float:
+    """Half the range of log(1 + |t|) that holds all but about 1e-13 of the probability."""
+    return min(1.1 + 15 / df, 100)
+
+
+def _student_log_tail(df: float, y: Array) -> Array:
+    return np.log(np.maximum(stdtr(df, -np.expm1(y + _student_reach(df))), 1e-300))
