@@ -1,5 +1,7 @@
 """Assembles the commands, and turns failures into messages and exit codes."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -23,6 +25,7 @@ from dmcli.commands import (
     validate,
 )
 from dmcli.flags import flag_of
+from dmcli.startup import defer_unused_imports
 
 app = typer.Typer(
     help="Worst-case risk of a sum of losses whose tail dependence is uncertain.\n\n"
@@ -67,6 +70,7 @@ def _options(
     ] = False,
 ) -> None:
     if not {"-h", "--help"} & set(sys.argv):  # help needs no core, which takes a while to import
+        defer_unused_imports()
         from dmcore.base.spelling import as_flags
 
         context.with_resource(as_flags(flag_of))
@@ -86,6 +90,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # collecting every module's objects on the way out only takes time
     try:
         app(prog_name="dmrisk")
     except _Interrupted:

@@ -1,5 +1,6 @@
 """The value of a solution, every part of its error, and what the sample says about each candidate."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,7 +58,7 @@ class Evaluation:
         # the replicates, against their union, bound what is left.
         self.bias = float(self._values.mean() - self.value) / (np.sqrt(REPLICATES) - 1)
         self.grid_error = spread + 1e-12 * (abs(self.value) + abs(sample.tally.grid.center))
-        self.table_error = _table_error(sample)
+        self.table_error = _table_error(sample, self.cells.shares(solution.weights))
         if self._measure.is_quantile and self.quantile.on_atom:  # tables hold an atom as it is
             self.table_error = min(
                 self.table_error, abs(self.value) * max(m.accuracy for m in sample.model.marginals)
@@ -225,11 +226,15 @@ class Evaluation:
         )
 
 
-def _table_error(sample: Sample) -> float:
+def _table_error(sample: Sample, shares: Array) -> float:
     """The change in the loss if every risk, at its size in the tail, is off by all its tables' errors."""
     source = sample.plan.source
     errors = np.max([source.tables[cell.region].errors for cell in sample.layout.cells], axis=0)
-    errors = errors + max(part.map_accuracy for part in source.model.components() if isinstance(part, Copula))
+    # A candidate with no weight adds nothing to the value, and so nothing to its error.
+    copulas = Counter(part for part in source.model.components() if isinstance(part, Copula))
+    used = {cell.copula for cell, share in zip(sample.layout.cells, shares, strict=True) if share}
+    copulas -= Counter({cell.copula for cell in sample.layout.cells} - used)
+    errors = errors + max((copula.map_accuracy for copula in copulas), default=0)
     x, size = source.tail_sizes
     total = source.model.aggregation.total(np.array([x, x + errors * size, x - errors * size]))
     return float(np.abs(total[1:] - total[0]).max())

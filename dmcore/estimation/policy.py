@@ -23,7 +23,7 @@ ALLOCATION_BUDGET = BUDGET / 200
 JUMP_BUDGET = BUDGET / 1000
 """Where the loss jumps at VaR, as on a block's edge, no sample may ever tell on which side the level lies."""
 
-CONTEXT_BUDGET, CONTEXT_SHARE = BUDGET / 2000, 0.15
+CONTEXT_BUDGET, CONTEXT_SHARE = BUDGET / 2500, 0.05
 """A benchmark or the best case gets this share of the worst case's work, or an amount too small to notice."""
 
 # The first sample
