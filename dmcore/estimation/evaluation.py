@@ -1,6 +1,5 @@
 """The value of a solution, every part of its error, and what the sample says about each candidate."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +10,6 @@ from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.estimation.quantile import UNCERTAIN_ROWS, Quantile
 from dmcore.estimation.rare import RareEvents
 from dmcore.estimation.scatter import CONFIDENCE, expected_maximum, skewness, standard_error
-from dmcore.interfaces import Copula
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
 from dmcore.simulation.sample import Sample
@@ -230,11 +228,8 @@ def _table_error(sample: Sample, shares: Array) -> float:
     """The change in the loss if every risk, at its size in the tail, is off by all its tables' errors."""
     source = sample.plan.source
     errors = np.max([source.tables[cell.region].errors for cell in sample.layout.cells], axis=0)
-    # A candidate with no weight adds nothing to the value, and so nothing to its error.
-    copulas = Counter(part for part in source.model.components() if isinstance(part, Copula))
-    used = {cell.copula for cell, share in zip(sample.layout.cells, shares, strict=True) if share}
-    copulas -= Counter({cell.copula for cell in sample.layout.cells} - used)
-    errors = errors + max((copula.map_accuracy for copula in copulas), default=0)
+    used = (cell.copula for cell, share in zip(sample.layout.cells, shares, strict=True) if share)
+    errors = errors + max(source.map_errors[copula] for copula in used)
     x, size = source.tail_sizes
     total = source.model.aggregation.total(np.array([x, x + errors * size, x - errors * size]))
     return float(np.abs(total[1:] - total[0]).max())

@@ -79,7 +79,7 @@ class RareEvents:
         """The parts of `single_risks` that lower the value and that raise it."""
         extremes, beyond = self.sample.plan.source.extremes, np.flatnonzero(-np.log(level) < LOGITS)
         others, effects = extremes.stressed if stressed else extremes.at(0), np.zeros(2)
-        for levels in (beyond, len(LOGITS) - 1 - beyond):
+        for levels in (beyond,) if extremes.upper_only else (beyond, len(LOGITS) - 1 - beyond):
             inner = levels[0] - np.sign(levels[1] - levels[0])
             losses, controls = self._losses(extremes.alone(others, extremes.values[[inner, *levels]]))
             effects += self._effects(losses[0], losses[1:], controls[1:] - controls[0], MASSES[beyond, None])

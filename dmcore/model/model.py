@@ -128,7 +128,7 @@ class Model(Record):
                 )
         check_finite(self)
         names = [risk.name for risk in self.risks]
-        for component in _components(self):
+        for component in components_in(self):
             check_labels(component, names)
         members(self)
         self._check_methods()
@@ -269,7 +269,7 @@ class Model(Record):
 
     def components(self) -> list[Component]:
         """Every component in use, nested ones included."""
-        return list(_components([self, self.chosen_solver]))
+        return list(components_in([self, self.chosen_solver]))
 
     def notes(self) -> list[str]:
         """The model's own warnings and those of its components, each once."""
@@ -334,7 +334,8 @@ def _check(path: tuple[str, ...], check: Callable[[Any], None], argument: object
         raise error.inside(*path) from None
 
 
-def _components(value: object) -> Iterator[Component]:
+def components_in(value: object) -> Iterator[Component]:
+    """Every component in a record, a table or a list, nested ones included."""
     if isinstance(value, Component):
         yield value
     if isinstance(value, Record):
@@ -343,4 +344,4 @@ def _components(value: object) -> Iterator[Component]:
         value = list(value.values())
     if isinstance(value, list | tuple) and not all(type(item) is float for item in value):
         for item in value:
-            yield from _components(item)
+            yield from components_in(item)

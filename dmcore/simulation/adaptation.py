@@ -122,12 +122,11 @@ def _fitted(fit: _Fit, first: dict[Copula, Proposal], executor: Executor) -> Sam
 
 def _scouts(source: Source, copula: Copula) -> Proposal:
     """The first proposal, from a regression of each risk's normal score on the inputs' scores."""
-    model, extremes = source.model, source.extremes
+    extremes = source.extremes
     w = source.inputs(copula, Block(PILOT, 0, ROUND_ROWS // 4))
     z, scores = ndtri(w), ndtri(source.copula_points(copula, w)[:, extremes.widest])
     loadings = np.linalg.lstsq(z @ z.T, z @ scores)[0].T
-    one_sided = model.aggregation.increasing(model.dim) and model.measure.tail_only
-    return scouts(loadings, extremes.bad_sides, both_sides=not one_sided)
+    return scouts(loadings, extremes.bad_sides, both_sides=not extremes.upper_only)
 
 
 def _draw(layout: Layout, block: Block, source: Source, copula: Copula) -> _Round:

@@ -54,6 +54,11 @@ class Extremes:
         return np.sort(np.argsort(self.at(-_TRUSTED) - self.at(_TRUSTED), kind="stable")[:_MOST_RISKS])
 
     @cached_property
+    def upper_only(self) -> bool:
+        """Whether no risk's lower tail can matter to the measure."""
+        return self.model.aggregation.increasing(self.model.dim) and self.model.measure.tail_only
+
+    @cached_property
     def spread(self) -> float:
         """The size of the smallest risk: its range within the measure's tail, or else its whole range."""
         usual, whole = (self.at(z) - self.at(-z) for z in (self._tail_logit, _TRUSTED))

@@ -55,8 +55,13 @@ class Proposal:
 
     def move(self, w: Array) -> tuple[Array, Array]:
         """Overwrite the first uniforms of each row with a draw. Returns their scores, and the row's ratio."""
-        z = self._scores(w[: self.inputs])
+        z, ratios = self.draw(w)
         w[: self.inputs] = open_unit(ndtr(z))
+        return z, ratios
+
+    def draw(self, w: Array) -> tuple[Array, Array]:
+        """The scores of a draw of the first inputs, and each row's ratio."""
+        z = self._scores(w[: self.inputs])
         return z, self._ratios(z)
 
     def _scores(self, w: Array) -> Array:
@@ -100,7 +105,7 @@ class Proposal:
 
     def _ratios(self, z: Array) -> Array:
         """The likelihood ratio of each row."""
-        step = max(2**17 // max(len(self.shares), 1), 64)  # rows whose densities fit in the processor's cache
+        step = max(2**16 // max(len(self.shares), 1), 64)  # rows whose densities fit in the processor's cache
         sums = [
             self.densities(z[:, start : start + step]).sum(axis=0) for start in range(0, z.shape[1], step)
         ]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -14,6 +14,7 @@ from dmcore.interfaces import Copula, Distortion
 from dmcore.interfaces.aggregation import checked_total
 from dmcore.interfaces.copula import checked_points, probe_margins
 from dmcore.interfaces.marginal import checked_quantile
+from dmcore.model.model import Model, components_in
 from dmcore.numerics import open_unit
 from dmcore.plugins.registry import registry
 from dmcore.simulation.alignment import Alignment
@@ -24,9 +25,6 @@ from dmcore.simulation.proposal import REACH, Proposal
 from dmcore.simulation.quantiles import QuantileTable, locate
 from dmcore.simulation.sobol import Sobol
 from dmcore.simulation.tail_shift import shift_to_tail
-
-if TYPE_CHECKING:
-    from dmcore.model.model import Model
 
 REPLICATES = 16
 PILOT = range(REPLICATES, REPLICATES + 1)
@@ -91,7 +89,7 @@ class Source:
     def __init__(self, model: "Model", seed: int) -> None:
         self.model, self.seed = model, seed
         self.tables: dict[int, QuantileTable] = {}
-        self._probed: set[Copula] = set()
+        self.map_errors: dict[Copula, float] = {}  # of each prepared copula's tables, and its parts'
         self._dimensions = 0
         self.strength = 0.0
         self.alignment: Alignment | None = None
@@ -142,10 +140,11 @@ class Source:
 
     def prepare(self, cells: Sequence[Cell]) -> None:
         """Build what these cells need. Afterwards `draw` changes nothing, and is safe on threads."""
-        for copula in dict.fromkeys(cell.copula for cell in cells):
-            if copula not in self._probed and not registry().bundled(type(copula)):
+        for copula in dict.fromkeys(cell.copula for cell in cells if cell.copula not in self.map_errors):
+            if not registry().bundled(type(copula)):
                 probe_margins(copula, self.model.dim)
-                self._probed.add(copula)
+            parts = (part for part in components_in(copula) if isinstance(part, Copula))
+            self.map_errors[copula] = max(part.map_accuracy for part in parts)
         for region in sorted({cell.region for cell in cells} - self.tables.keys()):
             self.tables[region] = QuantileTable(self.model.marginals, self._distortion(region), region)
         self._list(cells)
@@ -210,7 +209,11 @@ class Source:
             return self._sampled(copula, block.size, self._generators(block)), None
         w, ratios = self.inputs(copula, block), None
         if copula in self.proposals:
-            z, ratios = self.proposals[copula].move(w)
+            proposal, dim = self.proposals[copula], self.model.dim
+            if proposal.inputs == len(w) and self.alignment is None:
+                z, ratios = proposal.draw(w)
+                return checked_points(copula, copula.from_scores(z.T, dim), block.rows, dim), ratios
+            z, ratios = proposal.move(w)
             if self.alignment is not None:
                 ratios *= self._align(self.alignment, copula, w, z[0])
         elif self.strength:
