@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 # Finding plugins and loaded libraries is part of importing, which counts in nobody's time.
-_IMPORTS = ("registry", "_libraries")
+_IMPORTS = ("registry", "_registry", "_installed", "_libraries")
 
 
 def row(*cells):
@@ -46,11 +46,13 @@ class Trial:
 
 
 def trial(estimate, seeds):
-    values, start = [], time.process_time()
+    values, seconds = [], 0.0
     for seed in range(1, seeds + 1):
         forget_tables()
+        start = time.process_time()
         values.append(estimate(seed))
-    return Trial((time.process_time() - start) / seeds, np.mean(values), np.std(values, ddof=1))
+        seconds += time.process_time() - start
+    return Trial(seconds / seeds, np.mean(values), np.std(values, ddof=1))
 
 
 def to_target(estimate, rtol, target, seeds):
