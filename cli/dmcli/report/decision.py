@@ -53,14 +53,11 @@ def _listing(table: account.Table, own: int | None = None) -> dict[str, Any] | N
 def _weights(found: Decision) -> ChartTable:
     headers, *lines = account.decision_table(found)
     rivals = found.robustness.decision if found.robustness else {}
-    rows = []
+    rows, reach = [], 2 * sum(map(abs, found.decision.values())) or 1  # where an endless range is cut off
     for name, *figures in lines:
         weight = found.decision[name]
-        rows.append(
-            Row(
-                name, weight, found.ranges.get(name, (weight, weight)), tuple(figures), other=rivals.get(name)
-            )
-        )
+        low, high = np.clip(found.ranges.get(name, (weight, weight)), -reach, reach)
+        rows.append(Row(name, weight, (low, high), tuple(figures), other=rivals.get(name)))
     return chart_table(tuple(map(account.capital, headers)), rows, Amounts(1.0), stem="stem")
 
 
@@ -83,7 +80,8 @@ def _curve(
     xs = np.array(places)
     values, errors = np.array([(point.value, point.stderr) for point in points]).T
     band = np.append(values - 2 * errors, (values + 2 * errors)[::-1])
-    x, y = Axis.linear([*places, own]), Axis.linear([*band, found.value], upright=True)
+    across, up = Amounts.near(float(np.abs(xs).max())), Amounts.near(found.value)
+    x, y = Axis.linear([*places, own], across.size), Axis.linear([*band, found.value], up.size, upright=True)
     series = [
         Series(trail(x, y, np.append(xs, xs[::-1]), band) + "Z", "band"),
         Series(trail(x, y, xs, values), "line curve", label),
@@ -94,7 +92,11 @@ def _curve(
         series.append(Series(level, "line comonotone", "Target"))
     spot = trail(x, y, np.array([own]), np.array([found.value])) + "h0"
     series.append(Series(spot, "spot", "Decision" if found.target is None else "Reached", _CHOSEN))
-    return Plot(x, y, title, account.capital(account.subject(found)), series)
+    return Plot(x, y, _titled(title, across), _titled(account.capital(account.subject(found)), up), series)
+
+
+def _titled(title: str, amounts: Amounts) -> str:
+    return f"{title}, in {amounts.unit}s" if amounts.unit else title
 
 
 def _limits(found: Decision) -> list[tuple[str, str]]:

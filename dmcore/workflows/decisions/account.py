@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from math import floor, log10
+from math import floor, isfinite, log10
 from textwrap import fill
 from typing import TYPE_CHECKING, TypeAlias
 
-from dmcore.base.digits import plus_minus, with_error
+from dmcore.base.digits import with_error
 from dmcore.base.text import columns, printable
 from dmcore.results import notebook
+from dmcore.results.narrative import Amounts
 from dmcore.results.parts import Estimate
 
 if TYPE_CHECKING:
@@ -32,17 +33,23 @@ def capital(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def amount(found: Decision, value: float, stderr: float = 0.0) -> str:
-    """An amount with its error, in the power of ten of the decision's value."""
-    return plus_minus(value, stderr, found.value) if stderr else f"{value:,.6g}"
+def amount(found: Decision, value: float, stderr: float) -> str:
+    """An amount with its error, in the unit that suits the decision's value."""
+    return _estimate(found, Estimate(value=value, stderr=stderr)) if stderr else _rounded(value, 6)
 
 
 def _estimate(found: Decision, estimate: Estimate) -> str:
-    return amount(found, estimate.value, estimate.stderr)
+    return Amounts.near(found.value).in_unit(estimate)
+
+
+def _rounded(value: float, digits: int = 2) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.15g}"
 
 
 def number(found: Decision, value: float) -> str:
     """A parameter to five digits, or a weight to the fourth digit of the whole portfolio."""
+    if not isfinite(value):
+        return "infinity" if value > 0 else "-infinity"
     if found.over == "parameters":
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:,.5g}"
     size = sum(map(abs, found.decision.values())) or 1.0
@@ -66,15 +73,15 @@ def findings(found: Decision) -> list[str]:
 
 
 def _value(found: Decision) -> str:
-    words = "That value comes from fresh draws, which took no part in the choice."
+    words = "The value comes from fresh draws, which took no part in the choice."
     if found.target is not None:
         words = f"Fresh draws give {amount(found, found.value, found.stderr)} there."
-    if found.before is not None:
-        words += f" The model as given has {_estimate(found, found.before)}."
     if found.mean is not None:
         cap = "" if found.max_mean is None else f", where at most {found.max_mean:,.10g} is allowed"
         negligible = abs(found.mean) < 1e-12 * abs(found.value)
-        words += f" The decision's mean loss is {amount(found, 0 if negligible else found.mean)}{cap}."
+        words += f" The mean loss is {_rounded(0 if negligible else found.mean, 6)}{cap}."
+    if found.before is not None:
+        words += f" In the model as given, the {subject(found)} is {_estimate(found, found.before)}."
     return words
 
 
@@ -86,16 +93,15 @@ def _proof(found: Decision) -> str:
     if found.gap is not None:
         words = (
             f"Certified: on the scenarios that chose them, no allowed weights are better by more than "
-            f"{found.gap:.2g}."
+            f"{_rounded(found.gap)}."
         )
     elif found.model.dependence.follow_losses and any(low < 0 < high for low, high in found.limits.values()):
         words = "Not certified: the regions follow the signs of the positions, and not all signs were tried."
     else:
         words = "Not certified: only AV@R has a proof, so other weights may be better."
     if found.sampling_gap:
-        words += (
-            f" Choosing on {found.samples:,} scenarios a cell may cost about {found.sampling_gap:.2g} more."
-        )
+        cost = _rounded(found.sampling_gap)
+        words += f" Choosing on {found.samples:,} scenarios a cell may cost about {cost} more."
     return words
 
 
@@ -111,7 +117,7 @@ def _flatness(found: Decision) -> str:
         return ""
     moves = [f"{name} from {_stretch(found, name)}" for name in found.flat[:_MOST_NAMED]]
     return (
-        f"The optimum is flat: the {subject(found)} rises by at most {found.allowance:,.2g} with "
+        f"The optimum is flat: the {subject(found)} rises by at most {_rounded(found.allowance)} with "
         f"{', or '.join(moves)}."
     )
 
@@ -150,7 +156,7 @@ def decision_remark(found: Decision) -> str:
     if found.target is not None:
         return "The interval holds the values at which sampling cannot tell the risk from the target."
     others = "adjust" if found.over == "weights" else "stay"
-    words = f"Nearly as good: the risk rises by at most {found.allowance:,.2g}"
+    words = f"Nearly as good: the risk rises by at most {_rounded(found.allowance)}"
     words += f", while the others {others}." if len(found.decision) > 1 else "."
     if found.robustness is not None:
         words += f" If not robust: the best choice under {found.robustness.against}."
@@ -177,9 +183,10 @@ def frontier_table(found: Decision) -> Table:
     if not found.frontier:
         return []
     names = list(found.decision) if len(found.decision) <= _MOST_COLUMNS else []
+    word = "in" if found.over == "weights" else "at"
     means = [point.mean or 0.0 for point in found.frontier]
     step, size = (max(means) - min(means)) / 100, max(map(abs, means))
-    return [["mean loss", subject(found), *names]] + [
+    return [["mean loss", subject(found), *(f"{word} {name}" for name in names)]] + [
         [
             with_error(mean, step, size)[0],
             amount(found, point.value, point.stderr),

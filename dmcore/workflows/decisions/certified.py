@@ -17,7 +17,8 @@ from dmcore.interfaces.measure import CertaintyEquivalent
 from dmcore.workflows.decisions.allowed import Allowed
 from dmcore.workflows.decisions.objective import Aim, Epigraph, Objective, linear_rows
 
-_GAP = 1e-6  # of the portfolio's spread: far below any sample's error, and above HiGHS's tolerance of 1e-7
+_SOLVED = 1e-7  # of the portfolio's spread: the tolerance of HiGHS, so no gap is known to be smaller
+_GAP = 10 * _SOLVED  # is close enough, and far below any sample's error
 _PROGRAMS = 40  # at most, after which the gap is reported as it stands. Two or three are usual
 _BAND = 100, 4  # scenarios that get a row of their own in each round: this many, and so many for each risk
 _SCREEN = 3  # smooth steps look at this many times the scenarios that lie beyond u
@@ -78,14 +79,19 @@ class Certified(Objective):
                 break
             found, u, floor = allowed.nearest(solved[0]), solved[1], max(floor, solved[2])
             # A tie stays with the smooth steps, as the program would wander to a corner of a flat optimum.
-            if (reached := self._level(found)).value < level.value - _GAP / 100 * sample.spread(weights):
+            if (reached := self._level(found)).value < level.value - _SOLVED / 10 * sample.spread(weights):
                 weights, level = found, reached
             if level.value - floor <= _GAP * sample.spread(weights):
                 break
             crossed = (sample.risks @ found > u) != (excess > 0)
             excess = sample.risks @ weights - level.u
             groups = self._refined(2 * groups + crossed, excess, crossed)
-        return weights, max(level.value - floor, 0.0) if np.isfinite(floor) else None
+        gap = max(level.value - floor, _SOLVED * sample.spread(weights))
+        return weights, gap if np.isfinite(gap) else None
+
+    def nearby(self, allowed: Allowed, start: Array) -> Array:
+        """Risks with atoms have kinks that stop smooth steps, and the linear program gets past them."""
+        return self.minimum(allowed, start)[0]
 
     def _tops(self, terms: Array) -> Array:
         """The largest term of each region."""
@@ -187,7 +193,6 @@ class Certified(Objective):
             np.concatenate([(u - means @ start) / scale, -fixed @ start / scale, room[1:]]),
             *(rows[:1], room[:1]),
             bounds=[*zip(low, high, strict=True), *[(None, None)] * (1 + regions), *[(0, None)] * count],
-            options={"presolve": False},
         )
         if not found.success:
             return None

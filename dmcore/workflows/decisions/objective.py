@@ -11,8 +11,6 @@ from dmcore.base.arrays import Array
 from dmcore.workflows.decisions.allowed import Allowed
 from dmcore.workflows.decisions.scenarios import Scenarios
 
-_PRECISION = 1e-7  # of the portfolio's spread: below it a sample's measure is too rough for smooth steps
-
 
 @dataclass(frozen=True)
 class Aim:
@@ -38,6 +36,7 @@ class Objective(ABC):
     """A measure's worst case on fixed scenarios."""
 
     steps = 300  # of SLSQP at most. It needs about as many as there are risks held
+    precision = 1e-7  # of the portfolio's spread: below it a sample is too rough for smooth steps
 
     def __init__(self, scenarios: Scenarios) -> None:
         self.scenarios = scenarios
@@ -50,9 +49,17 @@ class Objective(ABC):
     def improved(self, allowed: Allowed, start: Array, aim: Aim | None = None) -> Array:
         """Allowed weights that are as good as smooth steps from `start` can make them."""
 
+    def steady(self, weights: Array) -> float:
+        """The worst case for comparing similar portfolios: without the zigzag of a sample's quantile."""
+        return self.value(weights)
+
     def minimum(self, allowed: Allowed, start: Array) -> tuple[Array, float | None]:
         """The best weights, and how far above the least worst case they can be, if that can be proved."""
         return self.improved(allowed, start), None
+
+    def nearby(self, allowed: Allowed, start: Array) -> Array:
+        """The best weights, given those of a similar problem."""
+        return self.improved(allowed, start)
 
     def _descend(self, form: Epigraph, allowed: Allowed, start: Array, aim: Aim | None) -> Array:
         """SLSQP on the changes in w and y, in units that make each move the loss about equally."""
@@ -93,7 +100,7 @@ class Objective(ABC):
                 bounds=Bounds(np.append(low, [-np.inf] * extra), np.append(high, [np.inf] * extra)),
                 constraints=constraints,
                 # A range is printed to two or three digits.
-                options={"maxiter": self.steps, "ftol": _PRECISION * (1 if aim is None else 100)},
+                options={"maxiter": self.steps, "ftol": self.precision * (1 if aim is None else 100)},
             )
         return allowed.nearest(start + units * found.x[:dim]) if np.isfinite(found.x).all() else start
 

@@ -17,7 +17,7 @@ from dmcore.simulation.source import REPLICATES, Source
 from dmcore.workflows.decisions.allowed import Allowed
 from dmcore.workflows.decisions.certified import Certified
 from dmcore.workflows.decisions.objective import Objective
-from dmcore.workflows.decisions.scenarios import PARTS, draw
+from dmcore.workflows.decisions.scenarios import PARTS, Scenarios, draw
 from dmcore.workflows.decisions.uncertified import Uncertified
 from dmcore.workflows.decisions.valuation import Valuation, size_of
 
@@ -52,7 +52,7 @@ class Optimum:
     @cached_property
     def value(self) -> float:
         """The worst case on the sample."""
-        return self.objective.value(self.weights)
+        return self.objective.steady(self.weights)
 
 
 def weighted(model: Model, weights: Array) -> Aggregation:
@@ -67,6 +67,14 @@ def weighted(model: Model, weights: Array) -> Aggregation:
         "parameter and its range.",
         "over",
     )
+
+
+def _first_weights(scenarios: Scenarios, allowed: Allowed) -> Array:
+    """An equal share of the spread for each risk. The empty portfolio is a kink, so it is no start."""
+    if allowed.total:
+        return allowed.total / scenarios.spreads / (1 / scenarios.spreads).sum()
+    means = scenarios.masses @ scenarios.risks
+    return (means.mean() - means) * allowed.budget / (np.ptp(means) or 1)
 
 
 class Portfolio:
@@ -108,7 +116,7 @@ class Portfolio:
         while (short := weights < 0).tobytes() not in tried and len(tried) < _SIGN_PATTERNS:
             objective = self._objective(short, size)
             within = objective.improved(self.allowed.with_signs(short), weights)
-            tried[short.tobytes()] = objective.value(within), short, within
+            tried[short.tobytes()] = objective.steady(within), short, within
             weights = self.allowed.tidied(objective.improved(self.allowed, within))
             del objective
         _, short, weights = min(tried.values(), key=lambda entry: entry[0])
@@ -120,9 +128,7 @@ class Portfolio:
 
     def _solved(self, objective: Objective, allowed: Allowed, size: int, start: Array | None) -> Optimum:
         self.valuation.report("choosing weights", size)
-        if start is None:
-            # Each risk starts with an equal share of the spread.
-            start = allowed.total / objective.scenarios.spreads / (1 / objective.scenarios.spreads).sum()
+        start = _first_weights(objective.scenarios, allowed) if start is None else start
         weights, gap = objective.minimum(allowed, start)
         if allowed.runaway(weights).any():
             raise NoMinimumError(
@@ -150,13 +156,13 @@ class Portfolio:
 
     def _objective(self, short: Mask, size: int) -> Objective:
         self.valuation.report("drawing scenarios", size)
-        source, long = self._source(short), self.allowed.lower >= 0
+        source = self._source(short)
         measure, layout = source.model.measure, self._layout(source.model)
         source.prepare(layout.cells)
         certified = Certified.suits(measure)
-        if certified and measure.tail_only and long.all():
+        if certified and measure.tail_only and (self.allowed.lower >= 0).all():
             source = source.shifted(-_SHIFT * np.log1p(-measure.focus))
-        scenarios = draw(source, layout, size, long, Threads(self.valuation.options.threads))
+        scenarios = draw(source, layout, size, self.allowed, Threads(self.valuation.options.threads))
         return Certified(scenarios) if certified else Uncertified(scenarios)
 
     def _sizes(self) -> tuple[int, int]:
@@ -193,7 +199,7 @@ class Portfolio:
         self.valuation.report("checking the weights", found.size)
         objective = found.objective
         choices = (
-            type(objective)(p).improved(found.allowed, found.weights) for p in objective.scenarios.split()
+            type(objective)(p).nearby(found.allowed, found.weights) for p in objective.scenarios.split()
         )
-        losses = [max(objective.value(weights) - found.value, 0.0) for weights in choices]
+        losses = [max(objective.steady(weights) - found.value, 0.0) for weights in choices]
         return float(np.mean(losses) / np.sqrt(PARTS - 1)) if losses else 0.0

@@ -17,6 +17,7 @@ from dmcore.simulation.layout import Layout
 from dmcore.simulation.pilot import padded_cells
 from dmcore.simulation.source import REPLICATES, Source
 from dmcore.simulation.tasks import Task, tasks
+from dmcore.workflows.decisions.allowed import Allowed
 
 PARTS = 4  # independent parts of a sample, each of whole replicates
 
@@ -41,6 +42,7 @@ class Scenarios:
     cells: Indices
     parts: Indices
     spreads: Array
+    budget: float
     corrections: Array
     part_corrections: Array
 
@@ -55,8 +57,8 @@ class Scenarios:
         return self.layout.probabilities[self.layout.regions]
 
     def spread(self, weights: Array) -> float:
-        """The scale of a portfolio's loss, in which tolerances are stated."""
-        return float(np.abs(weights) @ self.spreads) or float(self.spreads.mean())
+        """The scale of a portfolio's loss, in which tolerances are stated. An empty one has a scale too."""
+        return float(max(np.abs(weights) @ self.spreads, self.budget * self.spreads.min()))
 
     def only(self, kept: Mask) -> Self:
         """Some of the rows, with the masses that they have here."""
@@ -85,8 +87,8 @@ class Scenarios:
         return padded_cells(self.layout, list(zip(losses, masses, strict=True)))
 
 
-def draw(source: Source, layout: Layout, size: int, long: Mask, executor: Executor) -> Scenarios:
-    """`size` rows of each cell, a multiple of the replicates. `long` marks the risks never held short."""
+def draw(source: Source, layout: Layout, size: int, allowed: Allowed, executor: Executor) -> Scenarios:
+    """`size` rows of each cell, a multiple of the replicates."""
     model = source.model
     source.prepare(layout.cells)
     listed = [source.listed(cell) for cell in layout.cells]
@@ -109,11 +111,21 @@ def draw(source: Source, layout: Layout, size: int, long: Mask, executor: Execut
             )
             risks[rows], masses[rows] = x, ratios / size
     cells = np.repeat(np.arange(len(counts)), counts)
-    by_part = _tail_corrections(model, long, size, np.split(risks, starts[1:-1]), masses, parts)
+    by_part = _tail_corrections(model, allowed.lower >= 0, size, np.split(risks, starts[1:-1]), masses, parts)
     if model.part_origins.any():
-        by_part = by_part - [marginal.expectation() for marginal in model.marginals]
+        means = np.array([marginal.expectation() for marginal in model.marginals])
+        by_part = by_part - np.where(np.isfinite(means), means, 0)  # a risk with no mean is not held
     return Scenarios(
-        model.measure, layout, risks, masses, cells, parts, _spreads(model), by_part.mean(axis=0), by_part
+        model.measure,
+        layout,
+        risks,
+        masses,
+        cells,
+        parts,
+        _spreads(model),
+        allowed.budget,
+        by_part.mean(axis=0),
+        by_part,
     )
 
 

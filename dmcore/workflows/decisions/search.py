@@ -187,7 +187,7 @@ def choose_parameters(
         flat=tuple(flat),
         before=valuation.fresh(trials.model, "the model as given").estimate,
         robustness=_robustness(search, chosen, result),
-        frontier=_frontier(list(trials.points.values()), points),
+        frontier=_frontier(list(trials.points.values()), points) if len(ranges) == 1 else (),
         profiles=profiles,
         notes=(*ends, *trials.notes(), *result.notes),
     )

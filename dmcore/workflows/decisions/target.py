@@ -11,6 +11,7 @@ from dmcore.workflows.decisions.trials import Range, Trials, applied
 from dmcore.workflows.decisions.valuation import Valuation, size_of
 
 _PRECISION = 1e-6  # of the stretch between a scan's neighbouring values
+_SHARPER = 0.25  # of the tolerance: the search's error moves the root, and should hide within the fresh run's
 _MISSED = 4  # standard errors, beyond which the fresh value is not the target
 _ROUNDING = 1e-5
 
@@ -91,7 +92,7 @@ def reach_target(model: Model, scope: Range, target: float, valuation: Valuation
         scanned = crossings.brackets(target)
         if (root := crossings.root(target, near)) is None:
             raise _out_of_reach(crossings, target)
-        if not trials.sharpened(found := crossings.point(root)):
+        if not trials.sharpened(found := crossings.point(root), _SHARPER):
             break
     chosen = applied(model, [scope], [root])
     result = valuation.fresh(chosen, "fresh draws")

@@ -39,7 +39,11 @@ class Range:
         """The range `given` for the parameter at `path`."""
         if not isinstance(path, str):
             raise InputError(f"names {brief(path)}, but a path is text such as 'X1.retention'.", "over")
-        parameter, (low, high) = Parameter.find(model, path), span(given, "over", path)
+        try:
+            parameter = Parameter.find(model, path)
+        except InputError as error:
+            raise InputError(str(error)).inside("over") from None
+        low, high = span(given, "over", path)
         if not 0 < high - low < np.inf:
             raise InputError(
                 f"is {brief(given)} for {brief(path)}, but it needs two different, finite ends.", "over"
@@ -119,7 +123,7 @@ def applied(model: Model, ranges: Sequence[Range], values: Iterable[float]) -> M
                 model = each.parameter.applied(model, value)
             except InputError as error:
                 refused.append((each, value))
-                errors.append(error.within(f"At {each.name} = {value:.12g}"))
+                errors.append(InputError(f"At {each.name} = {value:.12g}: {error}"))
         if len(refused) == len(waiting):
             raise errors[0]
         waiting = refused
@@ -160,9 +164,9 @@ class Trials:
         names = (each.name for each in self.ranges)
         return Point(result.mean, result.value, result.stderr, dict(zip(names, values, strict=True)))
 
-    def sharpened(self, point: Point) -> bool:
-        """Whether the error at this point called for larger runs, in which case all trials start anew."""
-        wanted = self.valuation.options.tolerance * size_of(point.value, point.mean)
+    def sharpened(self, point: Point, share: float = 1.0) -> bool:
+        """Whether the error here exceeds this share of the tolerance. Trials then start anew, larger."""
+        wanted = share * self.valuation.options.tolerance * size_of(point.value, point.mean)
         if point.stderr <= wanted or self.samples >= self._most:
             return False
         # The error of Sobol points falls about as the size to the power -2/3.

@@ -21,7 +21,7 @@ from dmcore.workflows.decisions.valuation import NEARLY_AS_GOOD, Valuation, cent
 _RANGE_WORK = 400  # over the number of risks is how many weights get a range: all of up to 20
 _FEWEST_RANGES = 3
 _FLAT = 0.25  # of the budget. About a smooth optimum of a few unlike risks, a range is 0.05 to 0.15 wide
-_FRONTIER_COARSER = 3  # times the tolerance suffices for a point of a chart
+_FRONTIER_COARSER = 5  # times the tolerance suffices for a point of a chart
 _SAME_MEAN = 1e-6  # of the spread of the means: a frontier that is shorter is one point
 
 
@@ -114,7 +114,7 @@ def _ranges(best: Optimum, allowance: float, valuation: Valuation) -> dict[int, 
 
 
 def _furthest(best: Optimum, aim: Aim) -> Array:
-    """Weights far along the aim that are checked to keep to its ceiling."""
+    """Weights far along the aim that are checked to keep to its ceiling; infinite if nothing stops them."""
     from scipy.optimize import brentq
 
     objective, start = best.objective, best.weights
@@ -124,11 +124,12 @@ def _furthest(best: Optimum, aim: Aim) -> Array:
     step = objective.improved(best.allowed, start, aim) - start
 
     def excess(share: float) -> float:
-        return objective.value(start + share * step) - aim.ceiling
+        return objective.steady(start + share * step) - aim.ceiling
 
     # An overshoot of a hundredth of the allowance does not show in the digits that are printed.
     if excess(1) <= (aim.ceiling - best.value) / 100:
-        return best.allowed.tidied(start + step)
+        end = best.allowed.tidied(start + step)
+        return np.where(best.allowed.runaway(end), np.copysign(np.inf, end), end)
     return start + step * brentq(excess, 0, 1, rtol=1e-2, xtol=1e-6)
 
 
@@ -139,7 +140,7 @@ def _frontier(
     if not points or not np.ptp(means):
         return []
     objective, capped = best.objective, len(best.allowed.caps) > len(allowed.caps)
-    safest = objective.improved(allowed, best.weights) if capped else best.weights
+    safest = objective.nearby(allowed, best.weights) if capped else best.weights
     boldest, reach = allowed.least(means), np.ptp(means) * allowed.budget
     assert boldest is not None
     most, least = means @ safest, means @ boldest
@@ -151,7 +152,7 @@ def _frontier(
     found = [safest]
     for mean in np.linspace(most, least, points)[1:]:
         valuation.report("frontier", len(found), points)
-        found.append(allowed.tidied(objective.improved(allowed.with_mean(means, mean), found[-1])))
+        found.append(allowed.tidied(objective.nearby(allowed.with_mean(means, mean), found[-1])))
     return found
 
 
