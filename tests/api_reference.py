@@ -163,6 +163,7 @@ def entry(module, name, value):
 
 # These have no docstring of their own to read.
 CONSTANTS = {
+    "Ties": "How a copula's fit treats tied values: as `censored`, or at their `mean_rank`.",
     "PLUGIN_API": "The version of the plugin interface, {}. A plugin states its own as `DMCORE_API`.",
     "Array": "The type of a NumPy array of floats, for annotations.",
     "Indices": "The type of a NumPy array of whole numbers, for annotations.",

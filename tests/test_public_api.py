@@ -55,12 +55,13 @@ def members(name, cls):
             yield from parameters(f"{name}.{key}", getattr(cls, key)) if is_method else [f"{name}.{key}"]
 
 
-def parts(name, cls):
+def parts(name, cls, outer=()):
     """The fields of the records inside a record, by their path, such as Result.regions.weights."""
     for key, field in cls.model_fields.items():
         for inner in records(field.annotation):
             yield from (f"{name}.{key}.{own}" for own in inner.model_fields)
-            yield from parts(f"{name}.{key}", inner)
+            if inner not in (cls, *outer):  # a tree's records hold their own kind
+                yield from parts(f"{name}.{key}", inner, (cls, *outer))
 
 
 def records(annotation):

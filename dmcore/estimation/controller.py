@@ -169,7 +169,7 @@ class Controller:
         if evaluation.reducible <= wanted:
             return None
         budget = search_budget if evaluation.near_zero else self._allowed(self._aim.budget)
-        if _at_jump(evaluation):
+        if _at_jump(evaluation) or (evaluation.near_zero and self.context.model.measure.is_quantile):
             budget = min(budget, self._allowed(policy.JUMP_BUDGET))
         steps = self._growth.steps(evaluation, _doublings(evaluation.reducible, wanted))
         return next((sizes for sizes in steps if self._affordable(sizes, budget)), None)

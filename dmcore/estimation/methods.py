@@ -69,7 +69,9 @@ class Methods:
 
     def regridded(self, latest: Evaluation, target: float) -> Sample | None:
         """The latest sample's kind on a better grid, if its own costs too much of the error."""
-        fine_enough = latest.grid_error <= policy.GRID_SHARE * max(target, latest.reducible)
+        # Tallying a large sample again pays only once the grid is what limits it.
+        share = policy.GRID_SHARE if latest.sample.plan.work < policy.SLOW_WORK else 1
+        fine_enough = latest.grid_error <= max(policy.GRID_SHARE * target, share * latest.reducible)
         if fine_enough or self._regrids == policy.MOST_REGRIDS or is_settled(latest):
             return None
         if (grid := better_grid(latest, policy.FINE_BINS, target)) is None:

@@ -9,6 +9,7 @@ from dmcli.studies.setting import Setting
 from dmcli.studies.table import Row
 from dmcli.studies.true_values import appendix_model
 from dmcore.results.parts import Estimate
+from known import PAPER_WORST
 from support import dmrisk
 
 
@@ -25,14 +26,14 @@ def rows(study, *flags):
 
 
 def agrees(row, truth, slack):
-    return abs(row["value"] - truth) <= 4 * row["stderr"] + slack
+    return abs(row["value"] - truth) <= 4 * row["stderr"] + slack and row["stderr"] <= 0.01 * abs(truth)
 
 
 def test_the_example_and_its_plots(small, monkeypatch, tmp_path):
     climb = inverse_gaussian._climb
     monkeypatch.setattr(inverse_gaussian, "_climb", lambda s, a, steps, size: climb(s, a, 3, 4096))
     found = rows("inverse-gaussian", "-o", tmp_path / "plots")
-    assert agrees(found["worst case, minimax"], 14.7628, 2e-4) and agrees(
+    assert agrees(found["worst case, minimax"], PAPER_WORST, 2e-4) and agrees(
         found["equal weights"], 13.809, 5e-4
     )
     assert found["selected, K* = 2"]["value"] == "t, gumbel" and found["selected, K* = 2"]["reason"] is None

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import dmcore
 from dmcore import Model
-from known import OnlySampler, normal_avar, pareto_pair_avar
+from known import PAPER_VAR, PAPER_WORST, OnlySampler, normal_avar, pareto_pair_avar
 from support import close_to, example
 
 
@@ -97,14 +97,14 @@ def test_one_law_sampled_in_two_ways_is_a_tie():
 def test_a_missed_tolerance_is_reported():
     result = dmcore.run(example("inverse-gaussian"), rtol=1e-6, max_samples=8192)
     assert not result.converged and "budget" in result.notes[0]
-    assert close_to(result, 14.7628)
+    assert close_to(result, PAPER_WORST)
 
 
 @pytest.mark.parametrize("samples", [5000, 100_000])
 def test_a_fixed_sample_size(samples):
     result = dmcore.run(example("inverse-gaussian"), samples=samples)
     assert 11 * samples <= result.samples < 11 * (samples + 16)
-    assert close_to(result, 14.7628)
+    assert close_to(result, PAPER_WORST)
 
 
 def test_a_result_holds_all_that_is_needed_to_repeat_it(tmp_path):
@@ -119,8 +119,8 @@ def test_scenarios_follow_the_worst_case():
     model = example("inverse-gaussian")
     x = dmcore.sample(model, 400_000, weights=[[0.2] * 5, [0, 0, 1, 0, 0]], seed=3)
     assert stats.kstest(x[:20_000, 0], stats.invgauss(2, scale=0.5).cdf).pvalue > 1e-3
-    excess = np.maximum(x.sum(axis=1) - 10.997, 0) / 0.01
-    assert abs(10.997 + excess.mean() - 14.7628) < 4 * stats.sem(excess)
+    excess = np.maximum(x.sum(axis=1) - PAPER_VAR, 0) / 0.01
+    assert abs(PAPER_VAR + excess.mean() - PAPER_WORST) < 4 * stats.sem(excess)
 
 
 def lognormal_layer(retention, limit):

@@ -12,9 +12,8 @@ from dmcore import Cells, Copula, GradientEstimator, InputError, PluginError, Ri
 from dmplugins.solvers.minimax import saddle_point
 from dmplugins.solvers.psg import project
 from dmplugins.solvers.sa_saa import selection
+from known import CYBER_WORST, PAPER_COMONOTONE, PAPER_WORST
 from support import close_to, example
-
-WORST = 14.7628
 
 
 def solved(name, solver, **options):
@@ -50,7 +49,7 @@ class Together(Copula):
 def test_every_solver_agrees_with_minimax(solver):
     result, best = solved("inverse-gaussian", solver), exact("inverse-gaussian")
     assert abs(result.value - best.value) <= 3 * np.hypot(result.stderr, best.stderr)
-    assert close_to(result, WORST) and result.stderr < 0.06
+    assert close_to(result, PAPER_WORST) and result.stderr < 0.06
     top = max(result.solver.trace, key=lambda step: step.value)
     assert top.weights[1] == pytest.approx(result.weights[1])
 
@@ -65,13 +64,13 @@ def test_sa_saa_selects_t_and_gumbel(seed):
 @pytest.mark.parametrize("solver", ["psg(t_max=10)", "sa_saa(t_max=10, gradient=likelihood_ratio())"])
 def test_the_cyber_model_has_an_honest_error(solver):
     result = solved("cyber", solver)
-    assert close_to(result, 6.336099e10, 1e4) and result.stderr < 3e6
+    assert close_to(result, CYBER_WORST, 1e4) and result.stderr < 3e6
 
 
 def test_the_error_covers_a_stop_far_from_the_optimum():
     result = solved("inverse-gaussian", "psg(t_min=1, t_max=1, size=100, scaled=false)", seed=3)
-    assert WORST - result.value > 0.05
-    assert result.interval[0] < WORST < result.interval[1] + 2e-4 and not result.converged
+    assert PAPER_WORST - result.value > 0.05
+    assert result.interval[0] < PAPER_WORST < result.interval[1] + 2e-4 and not result.converged
 
 
 @pytest.mark.parametrize("gradient", ["stop_loss", "likelihood_ratio", "finite_difference"])
@@ -94,7 +93,7 @@ def test_a_copula_with_only_a_sampler(solver):
         distortion="none", candidates={"apart": "independence", "together": Together()}, solver=solver
     )
     result = dmcore.run(model, benchmarks=False)
-    assert result.weights[0][1] > 0.99 and close_to(result, 15.49795, 1e-5)
+    assert result.weights[0][1] > 0.99 and close_to(result, PAPER_COMONOTONE, 1e-5)
 
 
 def test_steps_schedule_and_stopping_rule():

@@ -4,6 +4,7 @@ from scipy import stats
 
 import dmcore
 from dmcore import Copula, ImportanceSampler, InputError, Model
+from known import PAPER_VAR, PAPER_WORST
 from support import close_to, example
 
 PAPER = "tilted(tilts=[0.1, 0.3], shift=[0.5, 1])"
@@ -60,8 +61,8 @@ def test_counts_keep_their_law():
 @pytest.mark.parametrize("sampler", ["tilted", PAPER])
 def test_a_run_is_unbiased_and_reports_its_effective_size(sampler):
     result = dmcore.run(example("inverse-gaussian").replace(sampler=sampler), samples=2**15, benchmarks=False)
-    assert close_to(result, 14.7628) and result.stderr < 0.03
-    assert result.quantile == pytest.approx(10.997, abs=0.15)
+    assert close_to(result, PAPER_WORST) and result.stderr < 0.03
+    assert result.quantile == pytest.approx(PAPER_VAR, abs=0.15)
     assert 0.3 * result.samples < result.effective_samples < 0.9 * result.samples
 
 
@@ -125,7 +126,7 @@ def test_estimated_ratios_go_without_the_control_variate(ratio):
         candidates=["gumbel(1.7095)"], sampler=f"tilted(ratio='{ratio}')"
     )
     result = dmcore.run(model, samples=2**16, benchmarks=False)
-    assert close_to(result, 14.7628) and result.stderr < 0.05
+    assert close_to(result, PAPER_WORST) and result.stderr < 0.05
     assert any("bias" in note for note in result.notes)
     with pytest.raises(InputError, match="loss alone"):
         dmcore.run(model, allocate=True)

@@ -14,6 +14,7 @@ from dmcore.analysis.best import least
 from dmplugins.solvers.frank_wolfe import FrankWolfe
 from dmplugins.solvers.minimax import saddle_point
 from dmplugins.solvers.pattern_search import search
+from known import PAPER_BEST, PAPER_WORST
 from support import close_to, dmrisk, example
 
 
@@ -85,7 +86,7 @@ def test_the_search_finds_a_mixture_that_beats_every_candidate():
 
 def test_a_measure_with_only_a_value_gets_an_uncertified_answer():
     result = dmcore.run(example("inverse-gaussian").replace(measure=OnlyValue(level=0.99)), rtol=5e-3)
-    assert close_to(result, 14.7628) and close_to(result.best, 12.857, 1e-3)
+    assert close_to(result, PAPER_WORST) and close_to(result.best, PAPER_BEST, 1e-3)
     assert not result.solver.certified and not result.best.certified
     assert any("not certified" in note for note in result.notes)
     assert "best case (not certified)" in str(result)
@@ -100,7 +101,7 @@ def test_too_many_vertices_give_an_uncertified_best_case():
 
 def test_the_best_case_of_the_example():
     result = dmcore.run(example("inverse-gaussian"))
-    assert close_to(result.best, 12.857, 1e-3) and result.best.certified
+    assert close_to(result.best, PAPER_BEST, 1e-3) and result.best.certified
     assert result.best.weights["upper"]["independence"] == 1
     assert (result.history[-1].samples, result.history[-1].value) == (result.samples, result.value)
 
