@@ -1,10 +1,14 @@
 """The laws of an aggregation."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.interfaces import Aggregation
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, require, require_all, returned
+from dmcore.testing.threads import SAFE_ON_THREADS
 
 suite = Suite(cheap=True)
 
@@ -58,6 +62,18 @@ def _require_terms(aggregation: Aggregation, x: Array) -> None:
 @suite.law("equal to its terms")
 def _(case: Case[Aggregation]) -> None:
     _require_terms(case.component, _risks(case))
+
+
+@suite.law("far tail")
+def _(case: Case[Aggregation]) -> None:
+    # A heavy tail in a small currency unit gives such losses.
+    x = _risks(case)[:64] * 10 ** case.rng(2).uniform(0, 15, (64, case.dim))
+    _total(case.component, x)
+    with suppress(Inapplicable):
+        _require_terms(case.component, x)
+
+
+suite.laws.append(replace(SAFE_ON_THREADS, every=16))
 
 
 @suite.law("increasing as declared")

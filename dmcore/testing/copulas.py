@@ -1,6 +1,6 @@
 """The laws of a copula."""
 
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from itertools import product
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from dmcore.base.arrays import Array
 from dmcore.interfaces import Copula
 from dmcore.numerics import expit
+from dmcore.testing import copula_tails
 from dmcore.testing.evidence import bounded_margin, plausible
+from dmcore.testing.fits import require_copula_fit
 from dmcore.testing.laws import (
     Case,
     Inapplicable,
@@ -19,6 +21,7 @@ from dmcore.testing.laws import (
     require_all,
     returned,
 )
+from dmcore.testing.threads import SAFE_ON_THREADS
 
 suite = Suite()
 
@@ -99,6 +102,9 @@ def _(case: Case[Copula]) -> None:
         _sample(case, size, case.rng())
 
 
+suite.laws.append(SAFE_ON_THREADS)
+
+
 @suite.law("same seed, same sample")
 def _(case: Case[Copula]) -> None:
     reproducible("sample", lambda rng: _sample(case, 64, rng), case)
@@ -164,6 +170,20 @@ def _(case: Case[Copula]) -> None:
         sampled=sampled / len(w),
         mapped=mapped / len(w),
     )
+
+
+@suite.law("far tail")
+def _(case: Case[Copula]) -> None:
+    copula_tails.require_rare_levels(_points(case), case.alpha / 2)
+    if case.component.offers("from_uniforms"):
+        rows = max(_rows(case) // 4, 2048)
+        w, masses = copula_tails.far_inputs(rows, case.component.uniforms(case.dim), case.rng(8))
+        u = _mapped(case, w)
+        require_all(((u >= 0) & (u <= 1)).all(axis=1), "The uniforms {w} map to {u}.", w=w, u=u)
+        copula_tails.require_no_heap(u, masses, case.alpha / 2)
+        copula_tails.require_free_inputs(
+            u, partial(_mapped, case), case.rng(9).uniform(0.1, 0.9, w[:4].shape)
+        )
 
 
 @suite.law("Fréchet bounds", "cdf")
@@ -298,3 +318,23 @@ def _(case: Case[Copula]) -> None:
     lower, upper = case.component.tail_dependence(case.dim)
     _pairwise("The lower tail dependence", lower, case.dim, 0)
     _pairwise("The upper tail dependence", upper, case.dim, 0)
+
+
+@suite.law("tail coefficients against cdf", "tail_dependence", "cdf")
+def _(case: Case[Copula]) -> None:
+    lower, upper = case.component.tail_dependence(case.dim)
+    for pair in sorted({(0, 1), (0, case.dim - 1), (case.dim - 2, case.dim - 1)}):
+        cdf = _cdf(case, copula_tails.diagonal(pair, case.dim))
+        copula_tails.require_limits(pair, cdf, (lower[pair], upper[pair]), 0.005 if case.dim == 2 else 0.02)
+
+
+@suite.law("tail coefficients against samples", "tail_dependence")
+def _(case: Case[Copula]) -> None:
+    if case.component.offers("cdf"):
+        raise Inapplicable
+    copula_tails.require_joint_tails(_points(case), case.component.tail_dependence(case.dim), case.alpha)
+
+
+@suite.law("fit recovers the member", every=4)
+def _(case: Case[Copula]) -> None:
+    require_copula_fit(case, _points(case))

@@ -1,6 +1,7 @@
 """The laws of a distortion."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from traceback import walk_tb
 
 import numpy as np
@@ -10,9 +11,11 @@ from dmcore.base.errors import InputError, PluginError
 from dmcore.interfaces import Distortion
 from dmcore.numerics import expit
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, require, require_all, returned
+from dmcore.testing.threads import SAFE_ON_THREADS
 
 _INSIDE = np.unique([*np.linspace(0.0013, 0.9987, 400), *expit(np.linspace(-16, 16, 65))])
 _LEVELS = np.concatenate([[0.0], _INSIDE, [1.0]])
+_FAR = np.geomspace(1e-14, 1e-7, 15)
 _TOLERANCE = 1e-9
 
 
@@ -86,6 +89,25 @@ def _(case: Case[Distortion]) -> None:
             u=u,
             after=after,
         )
+
+
+@suite.law("far tail", every=2)
+def _(case: Case[Distortion]) -> None:
+    v, gap = np.append(_FAR, 1 - _FAR), np.tile(_FAR, 2)
+    for region, risk, where in _functions(case):
+        u = _call(case, "inverse", v, region, risk)
+        before, after = (_call(case, "distort", np.clip(u + h, 0, 1), region, risk) for h in (-1e-12, 1e-12))
+        require_all(
+            (u >= 0) & (u <= 1) & (before <= v + gap / 100 + 1e-12) & (after >= v - gap / 100 - 1e-12),
+            f"{where} the inverse at {{gap}} from {{end}} is {{u}}, which is distorted to {{found}} from it.",
+            gap=gap,
+            end=v.round(),
+            u=u,
+            found=np.abs(after - v.round()),
+        )
+
+
+suite.laws.append(replace(SAFE_ON_THREADS, every=16))
 
 
 @suite.law("derivative", "derivative")

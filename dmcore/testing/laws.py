@@ -41,12 +41,16 @@ class Case(Generic[Subject]):
 
 @dataclass(frozen=True)
 class Law:
-    """A named test. It applies if the component offers all it `needs`, and an `essential` one must."""
+    """A named test. It applies if the component offers all it `needs`, and an `essential` one must.
+
+    A slow law is tried on one example in `every`.
+    """
 
     name: str
     test: Callable[[Case[Any]], None]
     needs: tuple[str, ...] = ()
     essential: bool = False
+    every: int = 1
 
     def applies_and_holds(self, case: Case[Any]) -> bool:
         """True if it holds and False if it does not apply; otherwise it raises."""
@@ -104,10 +108,10 @@ class Suite:
     laws: list[Law] = field(default_factory=lambda: [Law("round trip through a file", _round_trip)])
 
     def law(
-        self, name: str, *needs: str, essential: bool = False
+        self, name: str, *needs: str, essential: bool = False, every: int = 1
     ) -> Callable[[Callable[[Case[Any]], None]], None]:
         """A decorator that adds a law."""
-        return lambda test: self.laws.append(Law(name, test, needs, essential))
+        return lambda test: self.laws.append(Law(name, test, needs, essential, every))
 
 
 def require(holds: object, evidence: str) -> None:

@@ -11,11 +11,15 @@ from dmcore.interfaces import Marginal
 from dmcore.numerics import expit
 from dmcore.numerics.quadrature import tail_shape
 from dmcore.testing.evidence import integral
+from dmcore.testing.fits import require_marginal_fit
 from dmcore.testing.laws import Case, Inapplicable, Suite, applied, require, require_all, returned
+from dmcore.testing.threads import SAFE_ON_THREADS
 
 suite = Suite(admit=lambda marginal, dim: None, dims=(1,))
 
 _LEVELS = np.unique([*expit(np.linspace(-14, 14, 57)), *np.linspace(0.013, 0.987, 64)])
+_FAR = np.geomspace(1e-14, 1e-6, 17)
+_HUGE = 1e300
 _ROUNDING = 1e-9
 _SPACING = 1e-14  # a few dozen floats
 _FLOOR = 2.0**-36
@@ -59,6 +63,9 @@ def _(case: Case[Marginal]) -> None:
         x = returned(name, applied(name, getattr(marginal, name), u), u.shape)
     for name in ("cdf", "sf"):
         returned(name, applied(name, getattr(marginal, name), x), u.shape)
+
+
+suite.laws.append(SAFE_ON_THREADS)
 
 
 @suite.law("monotony")
@@ -115,6 +122,39 @@ def _(case: Case[Marginal]) -> None:
     total = marginal.cdf(x) + marginal.sf(x)
     require_all(np.abs(total - 1) <= _precision(marginal), "At {x}, cdf + sf is {total}.", x=x, total=total)
     _require_inverse(marginal, "isf", returned("isf", marginal.isf(1 - _LEVELS), _LEVELS.shape))
+
+
+@suite.law("far tail")
+def _(case: Case[Marginal]) -> None:
+    marginal, near_one = case.component, 1 - _FAR
+    _require_far(case, "quantile", _FAR, _FAR, -1)
+    _require_far(case, "quantile", near_one, 1 - near_one, 1)
+    if marginal.offers("isf"):
+        _require_far(case, "isf", _FAR, _FAR, 1)
+
+
+def _require_far(case: Case[Marginal], name: str, levels: Array, chances: Array, side: int) -> None:
+    """The values at these levels leave these chances beyond them, in the upper tail (1) or the lower."""
+    marginal = case.component
+    what = f"`{name}`, {chances[0]:.0e} to {chances[-1]:.0e} from the {'top' if side > 0 else 'bottom'},"
+    x = returned(what, getattr(marginal, name)(levels.copy()), levels.shape, finite=False).clip(-_HUGE, _HUGE)
+    # An error that is small beside the body is harmless, as at the lower end of a positive loss.
+    blur = _blur(marginal, x) + 1e-6 * np.ptp(marginal.quantile(np.array([0.1, 0.9])))
+    evidence = f"{what} turns back from {{inner}} to {{outer}}."
+    require_all(side * np.diff(x) <= blur[1:], evidence, outer=x[:-1], inner=x[1:])
+    beyond = marginal.sf if side > 0 else marginal.cdf
+    inner, outer = beyond(x - side * blur), np.where(np.abs(x) < _HUGE, beyond(x + side * blur), 0)
+    # A level on a step must find that step despite rounding, which takes an allowance.
+    floor = 1e-10 if marginal.accuracy else 2e-12 if _atoms(marginal, _quantiles(case)).any() else 2 * _FAR[0]
+    slack = (0.01 + 10 * marginal.accuracy) * chances + floor
+    require_all(
+        (inner >= chances - slack) & (outer <= chances + slack),
+        f"By `{name}`, a probability of {{chance}} lies beyond {{x}}, but by `{'sf' if side > 0 else 'cdf'}` "
+        "it is {found}.",
+        chance=chances,
+        x=x,
+        found=np.where(outer > chances, outer, inner),
+    )
 
 
 @suite.law("atoms as declared")
@@ -242,3 +282,6 @@ def _tilt_agrees(marginal: Marginal, w: float, low: float, high: float) -> bool:
     what, mass = f"Tilted by {w:.6g}, the probability from {low:.7g} to {high:.7g}", np.diff(tilted.cdf(ends))
     _require_between(what, float(mass[0]), area - error, area + error, _precision(marginal))
     return True
+
+
+suite.law("fit recovers the member", every=4)(require_marginal_fit)

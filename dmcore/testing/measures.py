@@ -12,6 +12,7 @@ from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.measure import CertaintyEquivalent
 from dmcore.testing.laws import Case, Inapplicable, Suite, require, require_all, returned
+from dmcore.testing.threads import SAFE_ON_THREADS
 
 suite = Suite(admit=lambda measure, dim: None, dims=(1,))
 
@@ -124,6 +125,22 @@ def _(case: Case[RiskMeasure]) -> None:
                 f"Halfway from {_law(x, p)} to others it is {middle:.9g}, above their mean of {chord:.9g}."
             )
             require(_at_most(middle, chord), evidence)
+
+
+@suite.law("far tail")
+def _(case: Case[RiskMeasure]) -> None:
+    # Importance sampling gives such rows. A convex measure of the distribution is at least the mean.
+    rho, *_ = next(_trials(case))
+    laws, nothing = case.component.laws, rho(np.zeros(1), np.ones(1))
+    for chance in (1e-7, 1e-10, 1e-13):
+        x, p = np.array([0, 1 / chance]), np.array([1 - chance, chance])
+        value = rho(x, p) - nothing
+        least = 0.9 if "convex" in laws and "centered" not in laws else -np.inf
+        evidence = f"It is {value:.9g} for a loss of {x[1]:g} with the chance {chance:g}, whose mean is 1."
+        require(value >= least, evidence)
+
+
+suite.laws.append(SAFE_ON_THREADS)
 
 
 @suite.law("homogeneity")

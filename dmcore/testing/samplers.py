@@ -9,6 +9,7 @@ from dmcore.base.arrays import Array, Mask
 from dmcore.interfaces import Copula, ImportanceSampler
 from dmcore.testing.laws import Case, Inapplicable, Suite, reproducible, require, require_all, returned
 from dmcore.testing.problems import RISKS, Known, accepted, regions
+from dmcore.testing.threads import SAFE_ON_THREADS, require_thread_safety
 
 _TAILS = np.array([1.0, 0.5, 0.2, 0.05])
 _LATTICE_ERROR = 1e-3
@@ -62,6 +63,11 @@ def _(case: Case[ImportanceSampler]) -> None:
 def _(case: Case[ImportanceSampler]) -> None:
     for region, copula in _cells():
         reproducible("draw", lambda rng: np.column_stack(_draw(case, region, copula, 64, rng)), case)  # noqa: B023
+
+
+@suite.law(SAFE_ON_THREADS.name)
+def _(case: Case[ImportanceSampler]) -> None:
+    require_thread_safety(case, _known(case.component).model.replace(sampler=case.component))
 
 
 @suite.law("unbiased", essential=True)

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -30,6 +31,15 @@ FALSE_ALARM_RATE = 1e-6
 _SHRINK_STEPS = 60
 _EXAMPLES_A_METHOD, _CHEAP_EXAMPLES = 6, 4
 _BUILDING, _NO_EXAMPLE = "builds, or refuses with InputError", "a valid example"
+_MEMBERS = 15
+_SETTINGS = hypothesis.settings(
+    database=None,
+    deadline=None,
+    phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+    suppress_health_check=list(hypothesis.HealthCheck),
+    verbosity=hypothesis.Verbosity.quiet,
+    report_multiple_bugs=False,
+)
 
 
 class BrokenLaw(AssertionError):
@@ -113,10 +123,9 @@ def check(
             raise InputError(f"is not a field of {family.title()}. {way_out}", "parameters", key)
     if isinstance(component, Component):
         parameters = component.as_keywords()
-    suite = import_module(f"{__package__}.{family.kind}s").suite
     # Only values are judged, so that the verdict does not depend on the caller's warning filters.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), numerical_work():
-        outcome = _Search(family, suite, parameters, effort).run()
+        outcome = _Search(family, _suite(family), parameters, effort).run()
     if isinstance(outcome, BrokenLaw):
         raise outcome
     return outcome
@@ -135,6 +144,42 @@ def enrol(component: type[Component] | Component, **options: Any) -> Callable[[]
         check(component, **options)
 
     return test_conformance
+
+
+def member(family: type[Component], risks: int = 2) -> Component:
+    """An ordinary member of a family, for a test that should outlive changes to its parameters.
+
+    Args:
+        family: A component class. Its defaults are kept, and any other field is drawn as in `check`.
+        risks: The number of risks that the member must suit.
+    """
+    suite, found = _suite(family), []
+    with suppress(InputError):
+        suite.admit(plain := family(), risks)
+        return plain
+
+    @hypothesis.seed(0)
+    @hypothesis.settings(_SETTINGS, max_examples=_MEMBERS, phases=[hypothesis.Phase.generate])
+    @hypothesis.given(st.data())
+    def collect(data: st.DataObject) -> None:
+        try:
+            drawn = Drawer(data, risks, family, tuning=suite.method, depth=1).keywords(family)
+            needed = {key: value for key, value in drawn.items() if family.model_fields[key].is_required()}
+            suite.admit(component := family(**needed or drawn), risks)
+        except InputError:
+            hypothesis.reject()
+        found.append(component)
+
+    with suppress(Unsatisfiable):
+        collect()
+    if not found:
+        raise InputError(f"No parameters were found for {family.title()}. Give its fields defaults.")
+    # The first draws lie at the bounds, and so do the ends of this order.
+    return sorted(found, key=str)[len(found) // 2]
+
+
+def _suite(family: type[Component]) -> Suite:
+    return import_module(f"{__package__}.{family.kind}s").suite
 
 
 class _Failed(Exception):
@@ -161,15 +206,7 @@ class _Search:
 
     def run(self) -> Report | BrokenLaw:
         @hypothesis.seed(self.effort.seed)
-        @hypothesis.settings(
-            max_examples=self.examples,
-            database=None,
-            deadline=None,
-            phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
-            suppress_health_check=list(hypothesis.HealthCheck),
-            verbosity=hypothesis.Verbosity.quiet,
-            report_multiple_bugs=False,
-        )
+        @hypothesis.settings(_SETTINGS, max_examples=self.examples)
         @hypothesis.given(st.data())
         def search(data: st.DataObject) -> None:
             self._try(data)
@@ -212,7 +249,7 @@ class _Search:
             if self.shrunk >= _SHRINK_STEPS:
                 return
             self.verdicts[example] = self._judge(keywords, dim, example)
-            self.shrunk += self.failure is not None
+            self.shrunk += self.culprit.every if self.failure and self.culprit else self.failure is not None
         verdict = self.verdicts[example]
         if verdict is not None and (self.failure is None or verdict.law == self.failure.law):
             # Hypothesis replays the smallest example last.
@@ -234,7 +271,8 @@ class _Search:
         # By the union bound, all laws on all examples together keep to the stated rate.
         alpha = FALSE_ALARM_RATE / (self.examples * len(self.suite.laws))
         case = Case(component, dim, self.effort.size, alpha, self.effort.seed)
-        for law in [self.culprit] if self.culprit else self.suite.laws:
+        due = [law for law in self.suite.laws if self.applied[law.name] * law.every <= len(self.verdicts)]
+        for law in [self.culprit] if self.culprit else due:
             try:
                 self.applied[law.name] += law.applies_and_holds(case)
             except Exception as error:

@@ -1,6 +1,7 @@
 """`dmrisk plugin`: the scaffolds, the kit's command, the listing and the reference page."""
 
 import json
+import re
 import runpy
 import sys
 import tomllib
@@ -35,6 +36,19 @@ def test_each_scaffold_passes_its_own_tests(kind, here, monkeypatch):
     (family,) = sys.modules.pop(module).dmcore_components()
     assert (family.kind, family.name) == (kind, f"my_{kind}")
     tests["test_conformance"]()
+    tests["test_a_model_uses_it_by_name"]()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_scaffold_whose_parameters_lose_their_defaults_still_runs_its_model(kind, here, monkeypatch):
+    dmrisk("plugin", "new", f"bare_{kind}", "--kind", kind)
+    source = here / f"bare_{kind}/src/dmrisk_bare_{kind}/__init__.py"
+    bare, changes = re.subn(r"Field\([\d._]+, ", "Field(", source.read_text())
+    source.write_text(bare)
+    monkeypatch.syspath_prepend(source.parents[1])
+    tests = runpy.run_path(f"bare_{kind}/tests/test_bare_{kind}.py")
+    del sys.modules[f"dmrisk_bare_{kind}"]
+    assert changes
     tests["test_a_model_uses_it_by_name"]()
 
 

@@ -69,7 +69,7 @@ class Rig:
             time.sleep(0.05)
 
     def plugin(self, name, text=PLUGIN):
-        """A model with the copula of this module, loaded afresh. Python misses an edit that keeps the size."""
+        """A model with this module's copula, loaded afresh. Python misses an edit that keeps the size."""
         (self.folder / "plugins" / f"{name}.py").write_text(text)
         importlib.invalidate_caches()
         sys.modules.pop(name, None)

@@ -18,7 +18,7 @@ CORE = Path(dmcore.__file__).parent
 HOMONYMS = {
     ("interfaces/marginal.py", "stop_loss"),  # a method
     ("data/losses.py", "sum"),  # a heading
-    ("model/model.py", "scipy"),  # the library
+    ("plugins/versions.py", "scipy"),  # the library
 }
 ALLOWED = HOMONYMS | {("model/model.py", "sum")}  # the file format's default
 

@@ -53,13 +53,14 @@ dmrisk run example:inverse-gaussian {flags}
 """
 _TESTS = """\
 import dmcore
-from dmcore.testing import enrol
+from dmcore.testing import enrol, member
 from {module} import {family}
 
 test_conformance = enrol({family})
 
 
 def test_a_model_uses_it_by_name():
+    mine = member({family}).to_dict()
     model = dmcore.Model(
 {fields}
     )
@@ -76,9 +77,9 @@ _MODEL = {
 }
 # Where a kind goes in a model and on the command line, if not under its own name.
 _USES = {
-    "marginal": ("risks", '["{0}", "normal(mean=1, sd=1)"]', "--risk {0} --risk {0}"),
-    "copula": ("candidates", '["{0}", "independence"]', "--candidate {0} --candidate independence"),
-    "gradient": ("solver", '"psg(gradient={0})"', "--solver 'psg(gradient={0})'"),
+    "marginal": ("risks", '[mine, "normal(mean=1, sd=1)"]', "--risk {0} --risk {0}"),
+    "copula": ("candidates", '[mine, "independence"]', "--candidate {0} --candidate independence"),
+    "gradient": ("solver", '{"type": "psg", "gradient": mine}', "--solver 'psg(gradient={0})'"),
 }
 
 
@@ -136,8 +137,8 @@ def _package(project: str, name: str, kind: str) -> dict[str, str]:
     family = name.title().replace("_", "")
     while re.search(rf"\b{family}\b", source) or keyword.iskeyword(family):
         family += kind.title()
-    key, value, _ = _USES.get(kind, (kind, '"{0}"', ""))
-    fields = "\n".join(f"        {k}={v}," for k, v in {**_MODEL, key: value.format(name)}.items())
+    key, value, _ = _USES.get(kind, (kind, "mine", ""))
+    fields = "\n".join(f"        {k}={v}," for k, v in {**_MODEL, key: value}.items())
     words = {"project": project, "name": name, "kind": kind, "module": module, "family": family}
     return {
         f"src/{module}/__init__.py": source.replace("Scaffold", family).replace('"scaffold"', f'"{name}"'),
