@@ -18,6 +18,7 @@ CORE = Path(dmcore.__file__).parent
 HOMONYMS = {
     ("interfaces/marginal.py", "stop_loss"),  # a method
     ("data/losses.py", "sum"),  # a heading
+    ("simulation/thread_safety.py", "stop_loss"),  # a method
     ("plugins/versions.py", "scipy"),  # the library
 }
 ALLOWED = HOMONYMS | {("model/model.py", "sum")}  # the file format's default
