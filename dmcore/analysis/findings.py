@@ -116,6 +116,11 @@ def _missed(worst: Inference, tolerance: float) -> str:
             " The value cannot be told from 0, where a relative tolerance has no meaning; "
             f"use {option('samples')}."
         )
+    elif evaluation.small_beside_spread:
+        cause = (
+            " The value is small beside the spread of the loss, so a relative tolerance asks for much. "
+            f"Set {option('rtol')} yourself for a longer run."
+        )
     elif (
         evaluation.irreducible < policy.FLOOR_SHARE * target or evaluation.reducible > evaluation.irreducible
     ):

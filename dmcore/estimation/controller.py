@@ -168,11 +168,15 @@ class Controller:
         wanted = _reducible_target(target, evaluation.irreducible)
         if evaluation.reducible <= wanted:
             return None
-        budget = search_budget if evaluation.near_zero else self._allowed(self._aim.budget)
+        budget = search_budget if self._is_small(evaluation) else self._allowed(self._aim.budget)
         if _at_jump(evaluation) or (evaluation.near_zero and self.context.model.measure.is_quantile):
             budget = min(budget, self._allowed(policy.JUMP_BUDGET))
         steps = self._growth.steps(evaluation, _doublings(evaluation.reducible, wanted))
         return next((sizes for sizes in steps if self._affordable(sizes, budget)), None)
+
+    def _is_small(self, evaluation: Evaluation) -> bool:
+        """Whether the value is so near 0 that a relative tolerance asks too much, unless the user set it."""
+        return evaluation.near_zero or (self.context.options.rtol is None and evaluation.small_beside_spread)
 
     def _allowed(self, budget: float) -> float:
         """`max_samples` takes the place of the budget."""
@@ -268,8 +272,7 @@ def _size_of_value(evaluation: Evaluation) -> float:
     """What the relative tolerance is relative to."""
     if not evaluation.near_zero:
         return evaluation.size
-    lower, upper = (weighted_quantile(*evaluation.mixture, level) for level in (0.25, 0.75))
-    return max(evaluation.size, (upper - lower) * policy.SPREAD_SHARE)
+    return max(evaluation.size, evaluation.spread * policy.SPREAD_SHARE)
 
 
 def _reducible_target(target: float, irreducible: float) -> float:

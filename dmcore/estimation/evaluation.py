@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dmcore.base.arrays import Array, Indices, Mask
+from dmcore.estimation import policy
+from dmcore.numerics import weighted_quantile
 from dmcore.estimation.quantile import UNCERTAIN_ROWS, Quantile
 from dmcore.estimation.rare import RareEvents
 from dmcore.estimation.scatter import CONFIDENCE, expected_maximum, skewness, standard_error
@@ -138,6 +140,16 @@ class Evaluation:
     def replicates_agree(self) -> bool:
         """Whether they differ by rounding alone, which does not prove that they have missed nothing."""
         return self.sampling <= 1e-11 * abs(self.value)
+
+    @property
+    def spread(self) -> float:
+        """The interquartile range of the loss."""
+        return weighted_quantile(*self.mixture, 0.75) - weighted_quantile(*self.mixture, 0.25)
+
+    @property
+    def small_beside_spread(self) -> bool:
+        """Whether the value is only a small difference of gains and losses."""
+        return self.size < policy.SPREAD_SHARE * self.spread
 
     @property
     def near_zero(self) -> bool:

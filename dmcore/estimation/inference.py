@@ -171,9 +171,18 @@ def _within_range(found: Inference) -> Inference:
     """The value and its interval cut to what the loss can be, and the error to what that leaves."""
     sample = found.evaluation.sample
     least, most = sample.plan.source.extremes.loss_range
+    if sample.model.measure.tail_only and found.evaluation.quantile.on_atom and not found.is_exact:
+        least = _least_beyond(found.evaluation, least, most)
     # Sums on the loss grid leave a residue where the value is 0.
     residue = not found.is_exact and abs(found.value) <= _ROUNDING * abs(sample.tally.grid.center)
     value, low, high = np.clip([0.0 if residue else found.value, *found.interval], least, most).tolist()
     low, high = min(low, value), max(high, value)
     stderr = min(found.stderr, max(max(high - value, value - low), _ROUNDING * abs(value)))
     return replace(found, value=value, stderr=stderr, interval=(low, high))
+
+
+def _least_beyond(evaluation: Evaluation, least: float, most: float) -> float:
+    """A measure that weighs only the losses from VaR on is no less than VaR."""
+    measure, var = evaluation.sample.model.measure, evaluation.quantile.value
+    from_var_on = not measure.is_quantile and measure.ignores(0, measure.focus - 1e-9, same_mean=False)
+    return min(max(least, var - _ROUNDING * abs(var)), most) if from_var_on else least

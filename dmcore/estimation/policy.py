@@ -14,8 +14,8 @@ DEFAULT_BUDGET, FIRST_SAMPLES = BUDGET / 25, 32
 TRIAL_BUDGET = BUDGET / 50
 """With neither control variate nor proposal, a sample may only creep outward. This much shows it."""
 
-SEARCH_BUDGET = BUDGET / 100
-"""For a value that cannot yet be told from 0, or a loss that no draw has met. It may never be found."""
+SEARCH_BUDGET = BUDGET / 200
+"""For a value near 0, or a loss that no draw has met. It may never be found."""
 
 ALLOCATION_BUDGET = BUDGET / 200
 """Allocation may take as much work as the worst case did, or this much, which nobody waits for."""

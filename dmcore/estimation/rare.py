@@ -11,6 +11,7 @@ import numpy as np
 
 from dmcore.base import limits
 from dmcore.base.arrays import Array
+from dmcore.estimation.scatter import standard_error
 from dmcore.interfaces import RiskMeasure
 from dmcore.numerics import weighted_quantile
 from dmcore.simulation.extremes import LOGITS, MASSES
@@ -27,6 +28,7 @@ _BAND = np.exp(2)  # the ratio between the levels of two bands of a tail: four s
 _SLOWEST_FADING = 0.37  # from band to band; a tail that fades more slowly has no variance
 _LEEWAY = 1.5  # since few tails fade at one rate
 _TAIL_SHARE = 0.1  # of the measure's tail: a mass up to which its effect is about linear
+_BY_CHANCE = 2  # standard errors
 _JUMP = 8  # a step between two of a risk's known values is a jump if it is this many times a neighbour
 _SAME = 1e-9  # in units of the grid: the distance up to which two losses differ by rounding alone
 
@@ -52,10 +54,11 @@ class RareEvents:
         """What single risks add beyond a level, over a tail that fades on as before; 0 if below `least`.
 
         A tail that fades steadily shows its size in the scatter of the last few rows. One that only seems
-        to bend, where the control variate sets in, is as steady without the control.
+        to bend, where the control variate sets in, is as steady without the control; but then the sample
+        must have met the control's own events.
         """
         found = max(self._surprise(level, least, stressed) for stressed in (False, True))
-        if found and self.sample.tally.control is not None:
+        if found and self.sample.tally.control is not None and self._meets_control:
             plain = replace(self, controlled=False)
             return (
                 found if any(plain._surprise(level, least, stressed) for stressed in (False, True)) else 0.0
@@ -146,6 +149,13 @@ class RareEvents:
     @cached_property
     def _mixture(self) -> tuple[Array, Array]:
         return self.sample.cells.mixture(self.weights)
+
+    @property
+    def _meets_control(self) -> bool:
+        """Whether the control variate's mean in the sample agrees with its exact one."""
+        shares = self.sample.cells.shares(self.weights)
+        missing = np.array([shares @ cells.corrections for cells in self.sample.replicates])
+        return bool(abs(missing.mean()) <= _BY_CHANCE * standard_error(missing))
 
     def _control_is_exact(self, var: float) -> bool:
         """With VaR at the least that the terms can add up to, the excess over it is the control itself."""

@@ -10,6 +10,7 @@ from dmcore.simulation.cluster import connect
 from dmcore.simulation.executor import Executor, Threads, numerical_work
 from dmcore.simulation.options import Options, Progress, Watcher
 from dmcore.simulation.source import Source
+from dmcore.simulation.thread_safety import check_threads
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def open_context(
     """The context of a run, on threads or on the Dask cluster of an address or client."""
     local = Context.local(model, options, watcher)
     with numerical_work():
+        check_threads(model, threaded=scheduler is not None or options.threads > 1)
         if scheduler is None:
             yield local
             return

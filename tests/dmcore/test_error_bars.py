@@ -200,3 +200,14 @@ def test_a_proposal_finds_the_tail_of_a_rare_part_of_a_mixture(seed):
         lambda x: 1.96 * tail(x) + 0.02 * (1 - (1 - tail(x)) ** 2 ** (1 / 3)) - 1e-5, 3, 6
     )
     assert_holds(solved([N, N], "var(0.99999)", center, aggregation="max", seed=seed), truth, 1e-3 * truth)
+
+
+def test_a_control_variate_whose_events_no_draw_meets_adds_no_bias():
+    risks = ["normal(0, 75)"] + ["normal(0, 2)"] * 39
+    truth = np.sqrt(75**2 + 39 * 4) * stats.norm.pdf(stats.norm.ppf(0.9997)) / 0.0003
+    assert_holds(solved(risks, "avar(0.9997)", samples=2**17), truth, 1e-3 * truth)
+
+
+def test_avar_within_the_largest_loss_has_no_error():
+    risks = ["empirical([0, 3e7], [99, 1])", "empirical([0, 150], [999, 1])"]
+    assert_holds(solved(risks, "avar(0.9999)", "clayton(2)", aggregation="sum([-0.5, 1])"), 150, 1e-6)
