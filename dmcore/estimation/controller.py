@@ -14,7 +14,6 @@ from dmcore.estimation.inference import Inference, infer, is_settled, on_block_e
 from dmcore.estimation.methods import Methods, work_needed
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
-from dmcore.numerics import weighted_quantile
 from dmcore.simulation.context import Context
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.options import DEFAULT_RTOL, Progress

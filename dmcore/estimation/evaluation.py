@@ -8,12 +8,12 @@ from scipy.special import stdtrit
 
 from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.estimation import policy
-from dmcore.numerics import weighted_quantile
 from dmcore.estimation.quantile import UNCERTAIN_ROWS, Quantile
 from dmcore.estimation.rare import RareEvents
 from dmcore.estimation.scatter import CONFIDENCE, expected_maximum, skewness, standard_error
 from dmcore.interfaces.cells import Cells
 from dmcore.interfaces.solver import Solution
+from dmcore.numerics import weighted_quantile
 from dmcore.simulation.sample import Sample
 from dmcore.simulation.source import REPLICATES
 

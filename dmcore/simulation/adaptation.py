@@ -188,7 +188,11 @@ def aligned(sample: Sample) -> Sample | None:
     alignment = Alignment.at(
         source.model.measure.focus, layout.cells[0].region, cells.losses[0], cells.masses[0]
     )
-    return None if alignment is None else Sample.empty(Plan.empty(source.aligned(alignment), layout), sample.tally)
+    return (
+        None
+        if alignment is None
+        else Sample.empty(Plan.empty(source.aligned(alignment), layout), sample.tally)
+    )
 
 
 def with_scouts(sample: Sample) -> Sample:
