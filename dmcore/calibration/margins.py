@@ -118,7 +118,7 @@ def fit_risk(
     recording, fitted_to = selection.recording, values
     if selection.of_incidents:
         recording, fitted_to = selection.incident_recording(), events["incidents"]
-    tails = law.recorded_tail_fits(values, selection.recording)
+    tails = law.interface_member("recorded_tail_fits")(values, selection.recording)
     edges = Edges(name, fitted_to, recording, selection)
     warned, noted = edges.start(), []
     # Rows of several risks are seldom chosen by size, and a law that starts with the data has no bias.

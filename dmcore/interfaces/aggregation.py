@@ -39,6 +39,7 @@ class Aggregation(Component):
     """The function Psi of the risks whose distribution is measured."""
 
     kind: ClassVar[str] = "aggregation"
+    _later_members: ClassVar[tuple[str, ...]] = ("_probe", "default_for")
     default_for: ClassVar[tuple[Default, ...]] = ()
     """Declares whether the family is used when no aggregation is given. It is not inherited."""
 

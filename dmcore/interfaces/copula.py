@@ -1,5 +1,6 @@
 """The dependence between risks."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -10,7 +11,7 @@ from scipy.special import ndtr
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.base.record import Record
-from dmcore.interfaces.association import Association, fixed_sample
+from dmcore.interfaces.association import ASSOCIATIONS, Association, fixed_sample
 from dmcore.interfaces.best_member import best_member
 from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
@@ -32,6 +33,17 @@ class Copula(Component):
     """
 
     kind: ClassVar[str] = "copula"
+    _later_members: ClassVar[tuple[str, ...]] = (
+        "_probe",
+        "default_for",
+        "best_member",
+        "from_scores",
+        "map_accuracy",
+        "matrix_parameter",
+        "pair_association",
+        "simple_reflection",
+        "strength_paths",
+    )
     default_for: ClassVar[tuple[Default, ...]] = ()
     """Declares whether the family is a default centre or candidate of `fit`. It is not inherited."""
     _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "logpdf")
@@ -41,15 +53,19 @@ class Copula(Component):
     matrix_parameter: ClassVar[str] = ""
     """The field that holds a number in [-1, 1] for each pair of risks, if any. It then takes a file too."""
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
         # A family that changes its parent's map must not keep the parent's short cut to it.
-        if "from_uniforms" in vars(cls) and "from_scores" not in vars(cls):
+        parent = next(base for base in cls.__mro__ if "from_scores" in vars(base))
+        if "from_uniforms" in vars(cls) and parent not in (cls, Copula) and _is_short_cut(parent):
             cls.from_scores = Copula.from_scores  # type: ignore[method-assign]
 
     def __init__(self, /, **fields: Any) -> None:
         # A copy brings the risks to which its original was matched.
         context = fields.pop("_context", ())
+        if self._takes_as_its_own(fields):
+            return
         if not (stated := stated_in(type(self), fields)):
             try:
                 super().__init__(**fields)
@@ -61,8 +77,19 @@ class Copula(Component):
             super().__init__(**judgement.parameters(fields))
         except InputError as error:
             raise judgement.explained(error) from None
-        measures = {key: value for key, value in stated.items() if key not in type(self).model_fields}
+        measures = {key: value for key, value in stated.items() if not hasattr(self, key)}
         self.__dict__.update(measures, _judgement=judgement)
+
+    def _takes_as_its_own(self, fields: dict[str, Any]) -> bool:
+        """Build a plugin whose own alias or validator takes a keyword such as `kendall`."""
+        family = type(self)
+        if not (fields.keys() & ASSOCIATIONS) - family.model_fields.keys() or registry().bundled(family):
+            return False
+        try:
+            super().__init__(**fields)
+        except InputError:
+            return False
+        return True
 
     def as_keywords(self) -> dict[str, Any]:
         """The parameters as they were given, so a measure or a file stands in the place of what it fixed."""
@@ -143,7 +170,7 @@ class Copula(Component):
         raise self.fault("has neither `sample` nor `from_uniforms`")
 
     def from_scores(self, z: Array, dim: int) -> Array:
-        """`from_uniforms` for the uniforms whose normal scores are `z`. Optional.
+        """`from_uniforms` for the uniforms whose normal scores are `z`. Optional, and marked `@override`.
 
         Importance sampling draws scores, so a copula that starts from them saves two conversions.
 
@@ -163,7 +190,10 @@ class Copula(Component):
 
     @property
     def map_accuracy(self) -> float:
-        """The relative error of a point's distance from 0 or 1, where `from_uniforms` approximates it."""
+        """The relative error of a point's distance from 0 or 1, where `from_uniforms` approximates it.
+
+        Optional, and marked `@override`.
+        """
         return 0.0
 
     def cdf(self, u: Array) -> Array:
@@ -199,8 +229,9 @@ class Copula(Component):
         raise NotImplementedError(f"{self.title()} gives no tail dependence coefficients")
 
     def pair_association(self, measure: Association, entries: Array) -> Array:
-        """Each pair's measure, were these the entries of `matrix_parameter`. Optional.
+        """Each pair's measure, were these the entries of `matrix_parameter`.
 
+        Optional, and marked `@override`.
         With it a family takes a matrix of Kendall's tau, say. The measure must rise with the entry.
 
         Args:
@@ -210,7 +241,9 @@ class Copula(Component):
         raise NotImplementedError(f"{self.title()} has no parameter for each pair")
 
     def simple_reflection(self, risks: Sequence[int], dim: int) -> "Copula | None":
-        """The law of U with 1 - U_k for these risks, if a simpler copula than `reflected` has it. Optional.
+        """The law of U with 1 - U_k for these risks, if a simpler copula than `reflected` has it.
+
+        Optional, and marked `@override`.
 
         Args:
             risks: The risks to turn round, counted from 1.
@@ -222,7 +255,7 @@ class Copula(Component):
     def strength_paths(cls, u: Array) -> Sequence[StrengthPath]:
         """The family's paths from weak to comonotone, with which it takes part in `assess`. Optional.
 
-        Only a class that defines this method itself takes part, and not one that inherits it.
+        Only a class that defines this class method itself takes part, and not one that inherits it.
 
         Args:
             u: The pseudo-observations, each risk turned so that its high values are the bad ones.
@@ -275,6 +308,12 @@ class Copula(Component):
         return _pseudo_observations(u), chosen
 
 
+def _is_short_cut(parent: type) -> bool:
+    """Whether the class's `from_scores` has the interface's arguments, and so is no helper of its own."""
+    method = vars(parent)["from_scores"]
+    return inspect.isfunction(method) and list(inspect.signature(method).parameters) == ["self", "z", "dim"]
+
+
 def judgement_of(copula: Copula) -> Judgement | None:
     """What was stated in place of the copula's parameters, if anything."""
     return vars(copula).get("_judgement")
@@ -324,7 +363,9 @@ def declared_paths(u: Array) -> list[StrengthPath]:
     """The paths of all installed families for these pseudo-observations, each under a label of its own."""
     paths: dict[str, StrengthPath] = {}
     for family in registry().families(Copula.kind):
-        if issubclass(family, Copula) and "strength_paths" in vars(family):
+        if issubclass(family, Copula) and isinstance(
+            vars(family).get("strength_paths"), classmethod | staticmethod
+        ):
             for path in family.strength_paths(u):
                 if not isinstance(path, StrengthPath):
                     raise family.fault(f"returned {brief(path)} in place of a StrengthPath")

@@ -95,7 +95,7 @@ class Centered(RiskMeasure):
 
     @property
     def family_label(self) -> str:
-        return f"{self.of.family_label} less the mean"
+        return f"{self.of.interface_member('family_label')} less the mean"
 
     @property
     def focus(self) -> float:

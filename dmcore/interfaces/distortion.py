@@ -23,6 +23,7 @@ class Distortion(Component):
     """
 
     kind: ClassVar[str] = "distortion"
+    _later_members: ClassVar[tuple[str, ...]] = ("_probe", "default_for")
     default_for: ClassVar[tuple[Default, ...]] = ()
     """Declares whether `fit` builds its tail regions with the family. It is not inherited."""
 

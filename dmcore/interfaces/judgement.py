@@ -95,7 +95,7 @@ class Judgement:
         if not pairs:
             return known
         *earlier, (measure, key) = pairs
-        if key == self.family.matrix_parameter and not earlier:
+        if key == matrix_field(self.family) and not earlier:
             prototype = self.family(**known, **{key: 0.0})
             if prototype.offers("pair_association"):
                 return {**known, key: self._entries(prototype, measure)}
@@ -171,14 +171,14 @@ class Judgement:
 
     def _dim(self, known: dict[str, Any]) -> int:
         """The number of risks, if the model or a matrix gives it. Otherwise one pair stands for all."""
-        given = (*self.numbers.values(), known.get(self.family.matrix_parameter, 0))
+        given = (*self.numbers.values(), known.get(matrix_field(self.family), 0))
         sizes = [len(x) for x in given if isinstance(x, list | tuple) or np.ndim(x)]
         return max(self.dim or (sizes[0] if sizes else 2), 2)
 
     def _note_doubts(self, solved: dict[str, Any], pairs: list[tuple[Association, str]]) -> None:
         """Say so where one number could match only the mean of the pairs, or only a sample."""
         for measure, key in pairs:
-            if key == self.family.matrix_parameter and np.ndim(solved[key]):
+            if key == matrix_field(self.family) and np.ndim(solved[key]):
                 continue
             member = self.family(**solved)
             found = f"In {self.family.title()}, {key} = {solved[key]:.5g} follows from {measure}"
@@ -217,13 +217,19 @@ class Judgement:
         )
 
 
+def matrix_field(family: type["Copula"]) -> str:
+    """The family's `matrix_parameter`, unless it uses that name for something else."""
+    key = getattr(family, "matrix_parameter", "")
+    return key if isinstance(key, str) and key in family.model_fields else ""
+
+
 def stated_in(family: type["Copula"], fields: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that are not the family's own parameters as they stand, each as a model keeps it."""
     stated = {}
     for key, value in fields.items():
         try:
             if (key in ASSOCIATIONS and key not in family.model_fields) or (
-                key == family.matrix_parameter and _is_file(value)
+                key == matrix_field(family) and _is_file(value)
             ):
                 stated[key] = DataFile.create(value) if _is_file(value) else _entries(value)
         except InputError as error:
@@ -235,7 +241,7 @@ def stated_matrix(judgement: Judgement | None) -> Array | None:
     """The rank correlations as the user gave them, one number or a matrix, if they stand for the matrix."""
     if judgement is not None:
         for measure in ("kendall", "spearman"):
-            if judgement.stands_for.get(measure) == judgement.family.matrix_parameter:
+            if judgement.stands_for.get(measure) == matrix_field(judgement.family):
                 return judgement.numbers[measure]
     return None
 

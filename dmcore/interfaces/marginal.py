@@ -77,6 +77,14 @@ class Marginal(Component):
     """
 
     kind: ClassVar[str] = "marginal"
+    _later_members: ClassVar[tuple[str, ...]] = (
+        "_probe",
+        "default_for",
+        "recorded_tail_fits",
+        "refit",
+        "scenarios",
+        "views",
+    )
     default_for: ClassVar[tuple[Default, ...]] = ()
     """Declares where `fit` uses the family unasked, such as in plain `aic`. It is not inherited."""
     _array_methods: ClassVar[tuple[str, ...]] = ("cdf", "sf", "quantile", "isf", "pdf", "stop_loss")
@@ -174,7 +182,9 @@ class Marginal(Component):
         raise NotImplementedError(f"{cls.title()} cannot be fitted")
 
     def refit(self, values: Array) -> "Marginal":
-        """This law fitted again to a resample of complete data, holding choices such as thresholds. Optional.
+        """This law fitted again to a resample of complete data, holding choices such as thresholds.
+
+        Optional, and marked `@override`.
 
         Args:
             values: The resampled losses.
@@ -211,10 +221,10 @@ class Marginal(Component):
         if self.offers("pdf"):
             heights = self.pdf(values)
         elif self.continuous:
-            heights = self._slope(values)
+            heights = _slope(self, values)
         else:
             before = values - self.span / 2 if self.span else np.nextafter(values, -np.inf)
-            heights = self._mass(before, values)
+            heights = _mass(self, before, values)
         with np.errstate(divide="ignore"):
             return float(np.log(heights).sum())
 
@@ -227,7 +237,7 @@ class Marginal(Component):
         return []
 
     def recorded_tail_fits(self, values: Array, recording: Recording) -> list[TailFit]:
-        """The same for observations that may be truncated or censored. Optional.
+        """The same for observations that may be truncated or censored. Optional, and marked `@override`.
 
         Args:
             values: The observed losses, one for each period.
@@ -236,11 +246,11 @@ class Marginal(Component):
         return self.tail_fits(values) if recording.complete else []
 
     def scenarios(self) -> Array | None:
-        """The equally likely values that make up this law, in the order of their source. Optional."""
+        """The law's equally likely values, in the order of their source. Optional, and marked `@override`."""
         return None
 
     def views(self) -> dict[str, "Marginal"]:
-        """Laws that a result shows side by side for this risk, such as gross, ceded and net. Optional."""
+        """Laws that a result shows side by side for this risk. Optional, and marked `@override`."""
         return {}
 
     @property
@@ -265,17 +275,6 @@ class Marginal(Component):
         """The relative error of quantiles and tail means, where they come from an approximation."""
         return 0.0
 
-    def _mass(self, low: Array, high: Array) -> Array:
-        """P(low < X <= high), from whichever tail keeps its digits."""
-        return np.maximum(self.cdf(high) - self.cdf(low), self.sf(low) - self.sf(high))
-
-    def _slope(self, x: Array) -> Array:
-        """A central difference of the cdf. Its step never crosses 0, where many laws start."""
-        low, middle, high = self.quantile(np.array([0.25, 0.5, 0.75]))
-        length = np.minimum(high - low + np.abs(x - middle), np.where(x == 0, np.inf, np.abs(x)))
-        before, after = x - _DIFFERENCE * length, x + _DIFFERENCE * length
-        return self._mass(before, after) / (after - before)
-
     def _probe(self) -> None:
         x = probed(self, "quantile", LEVELS)
         for method in filter(self.offers, ("cdf", "sf", "isf", "stop_loss")):
@@ -290,6 +289,19 @@ class Marginal(Component):
                 if np.allclose(self.sf(self.isf(deep)), deep, rtol=1e-3, atol=0):
                     return float(deep[0])
         return 2.0**-36
+
+
+def _mass(law: Marginal, low: Array, high: Array) -> Array:
+    """P(low < X <= high), from whichever tail keeps its digits."""
+    return np.maximum(law.cdf(high) - law.cdf(low), law.sf(low) - law.sf(high))
+
+
+def _slope(law: Marginal, x: Array) -> Array:
+    """A central difference of the cdf. Its step never crosses 0, where many laws start."""
+    low, middle, high = law.quantile(np.array([0.25, 0.5, 0.75]))
+    length = np.minimum(high - low + np.abs(x - middle), np.where(x == 0, np.inf, np.abs(x)))
+    before, after = x - _DIFFERENCE * length, x + _DIFFERENCE * length
+    return _mass(law, before, after) / (after - before)
 
 
 def checked_quantile(marginal: Marginal, u: Array) -> Array:

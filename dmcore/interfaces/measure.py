@@ -48,6 +48,7 @@ class RiskMeasure(Component):
     """
 
     kind: ClassVar[str] = "measure"
+    _later_members: ClassVar[tuple[str, ...]] = ("_probe", "default_for", "family_label", "tail_only")
     default_for: ClassVar[tuple[Default, ...]] = ()
     """Declares whether `fit` uses the family when no measure is given. It is not inherited."""
     laws: ClassVar[frozenset[str]] = frozenset()
@@ -68,7 +69,7 @@ class RiskMeasure(Component):
 
     @property
     def family_label(self) -> str:
-        """What a sweep calls the measure while its parameters vary."""
+        """What a sweep calls the measure while its parameters vary. Your own is marked `@override`."""
         return self.name
 
     @property
@@ -129,7 +130,10 @@ class RiskMeasure(Component):
 
     @property
     def tail_only(self) -> bool:
-        """Whether the body of the distribution has no weight, so that a sample may thin it out."""
+        """Whether the body of the distribution has no weight, so that a sample may thin it out.
+
+        Your own is marked `@override`.
+        """
         if not self.offers("ignores"):
             return self._ignored_up_to > 0.5
         return self.focus > 0.5 and self.ignores(0, self.focus / 2, same_mean=False)

@@ -60,7 +60,7 @@ class Reflected(Copula):
     def cdf(self, u: Array) -> Array:
         """By inclusion and exclusion; from a fixed sample if more than 12 risks are turned."""
         self.check(u.shape[1])
-        if (same := self.of.simple_reflection(self.risks, u.shape[1])) is not None:
+        if (same := self.of.interface_member("simple_reflection")(self.risks, u.shape[1])) is not None:
             return same.cdf(u)
         if len(self.risks) > _EXACT_CDF_RISKS or not self.of.offers("cdf"):
             return super().cdf(u)

@@ -13,6 +13,7 @@ from dmcore.base.errors import InputError, PluginError, brief
 from dmcore.base.files import starting_from
 from dmcore.base.record import Record
 from dmcore.base.spec import Call, Typed, parse_spec
+from dmcore.plugins.later_members import admit_fields, serves_interface, uncover_fields
 from dmcore.plugins.registry import registry, remember
 from dmcore.plugins.trail import trace_methods, traced
 
@@ -31,6 +32,7 @@ class Component(Record):
         tuple[str, ...]
     ] = ()  # what users may type in its place; an error then offers `name`
     _array_methods: ClassVar[tuple[str, ...]] = ()
+    _later_members: ClassVar[tuple[str, ...]] = ("_probe",)  # see `interface_member`
 
     if not TYPE_CHECKING:
         __init__ = traced(Record.__init__)  # validators are a plugin's code too
@@ -43,6 +45,7 @@ class Component(Record):
                 raise PluginError(f"{cls.__name__} has a field {key!r}, which dmrisk uses itself. {way_out}")
         if "kind" in vars(cls) and any(hasattr(base, "kind") for base in cls.__bases__):
             raise PluginError(f"{cls.__name__} sets `kind`, which comes from its interface. Remove that.")
+        admit_fields(cls)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -54,7 +57,8 @@ class Component(Record):
                 setattr(cls, key, _on_arrays(vars(cls)[key]))
         if not hasattr(cls, "kind") or cls.interface() is cls:
             return
-        for key in cls.model_fields:
+        uncover_fields(cls)
+        for key in cls.model_fields.keys() - cls._later_members:
             if inspect.isroutine(getattr(cls.interface(), key, None)) and not hasattr(Record, key):
                 raise PluginError(f"The field {key!r} of {cls.__name__} hides a method. Rename the field.")
         remember(cls)
@@ -106,7 +110,21 @@ class Component(Record):
         Args:
             method: The name of the method, such as ``"logpdf"``.
         """
-        return getattr(type(self), method, None) is not getattr(self.interface(), method, None)
+        own = getattr(type(self), method, None) is not getattr(self.interface(), method, None)
+        return own and serves_interface(type(self), method)
+
+    def interface_member(self, name: str) -> Any:
+        """The method or the property's value of this name, in the meaning that the interface gives it.
+
+        Members whose description asks for `@override` are read in this way. A plugin's field or unmarked
+        method of such a name is its own affair, and the interface's fallback is returned in its place.
+
+        Args:
+            name: The member's name, such as ``"scenarios"``.
+        """
+        if serves_interface(type(self), name):
+            return getattr(self, name)
+        return inspect.getattr_static(self.interface(), name).__get__(self, type(self))
 
     def notes(self) -> list[str]:
         """What the user must be told, such as a repair of the parameters. Results show each sentence."""
@@ -138,7 +156,7 @@ class Component(Record):
             return handler(value)
         component = cls.create(value)
         if not registry().bundled(type(component)):
-            component._probe()
+            component.interface_member("_probe")()
         return component
 
     def _probe(self) -> None:

@@ -21,7 +21,8 @@ def versions_of(components: Iterable[Component]) -> dict[str, str]:
 
 def _libraries(family: type[Component]) -> Iterable[str]:
     names = () if "libraries" in family.model_fields else getattr(family, "libraries", ())
-    return [names] if isinstance(names, str) else names
+    listed = names if isinstance(names, tuple | list | set | frozenset) else [names]
+    return [name for name in listed if isinstance(name, str) and name]
 
 
 @cache

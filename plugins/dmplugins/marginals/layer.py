@@ -42,7 +42,8 @@ class Layer(Derived):
         return self.of.tail_shape() if bound(self.limit) == np.inf else 0.0
 
     def scenarios(self) -> Array | None:
-        return None if (years := self.of.scenarios()) is None else self._derive().ramp(years)
+        years = self.of.interface_member("scenarios")()
+        return None if years is None else self._derive().ramp(years)
 
     def notes(self) -> list[str]:
         if not isinstance(self.of, Compound | EventLossTable):

@@ -114,7 +114,7 @@ class Reinsured(Derived):
         return self._gross.tail_shape() if slope else 0.0
 
     def scenarios(self) -> Array | None:
-        if (years := self._gross.scenarios()) is None:
+        if (years := self._gross.interface_member("scenarios")()) is None:
             return None
         return on_one_loss(self._layers, self.view)(years) + self._shift
 
@@ -125,7 +125,8 @@ class Reinsured(Derived):
         own = {name: self if name == self.view else self.replace(view=name) for name in names}
         if not (isinstance(self._gross, Reinsured) and self._gross.view == "net"):
             return {"gross": self._gross, **own}
-        inner = {name: law for name, law in self._gross.views().items() if name != "net"}
+        below = self._gross.interface_member("views")()
+        inner = {name: law for name, law in below.items() if name != "net"}
         return {name if name == "gross" else f"{name} on claims": law for name, law in inner.items()} | own
 
     def _derive(self) -> Law:

@@ -74,7 +74,7 @@ class ZeroInflated(Marginal):
         return self.of.tail_fits(values[values != 0])
 
     def recorded_tail_fits(self, values: Array, recording: Recording) -> list[TailFit]:
-        return self.of.recorded_tail_fits(values[values != 0], recording)
+        return self.of.interface_member("recorded_tail_fits")(values[values != 0], recording)
 
     @property
     def free_parameters(self) -> int:
