@@ -1,4 +1,7 @@
-"""Whole commands, start-up included, beside the import of scipy.stats. The hard ones use default options."""
+"""Whole commands, start-up included, beside the import of scipy.stats. The hard ones use default options.
+
+python tests/benchmarks commands [ROUNDS]
+"""
 
 import json
 import sys
@@ -11,7 +14,6 @@ from timing import cpu_process, header, row
 from dmcli.assemble import example_path
 from dmcore import Model
 
-ROUNDS = 3
 UNIT = "-c", "import scipy.stats"
 
 
@@ -43,25 +45,29 @@ def hard_models():
     }
 
 
-def beside_unit(*arguments):
+def beside_unit(rounds, *arguments):
     """The median ratios of CPU and of clock time to the import, taken in turns; the memory; the output."""
     ratios = []
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         unit, own = cpu_process(sys.executable, *UNIT), cpu_process(sys.executable, "-m", "dmcli", *arguments)
         ratios.append(np.divide(own[:2], unit[:2]))
     return *(f"{ratio:.1f}" for ratio in np.median(ratios, axis=0)), f"{own[2]:.0f} MB", own[3]
 
 
-def main():
+def main(rounds=3):
     header("command", "CPU time", "clock time", "peak memory")
     for command in ("--help", "run example:inverse-gaussian", "run example:cyber"):
-        row(f"`dmrisk {command}`", *beside_unit(*command.split())[:3])
+        row(f"`dmrisk {command}`", *beside_unit(rounds, *command.split())[:3])
     print()
     header("model", "CPU time", "clock time", "peak memory", "result", "true value")
     with TemporaryDirectory() as folder:
         for name, (model, truth) in hard_models().items():
             model.save(path := Path(folder, "model.json"), overwrite=True)
-            *figures, output = beside_unit("run", str(path), "--json")
+            *figures, output = beside_unit(rounds, "run", str(path), "--json")
             result = json.loads(output)
             found = f"{result['value']:.5g} ± {result['stderr']:.2g}"
             row(name, *figures, found + ", not converged" * (not result["converged"]), f"{truth or '':.5}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

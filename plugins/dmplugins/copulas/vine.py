@@ -14,7 +14,10 @@ from dmplugins.copulas.vine_inverse import TOLERANCE
 from dmplugins.copulas.vine_sampling import Rosenblatt
 
 # The time that an edge takes, in coordinates of a Gaussian copula.
-_USUAL_COST, _COSTS = 11.0, {"independence": 0.0, "gaussian": 2.0, "clayton": 7.0, "student": 35.0}
+_USUAL_COST, _COSTS = (
+    11.0,
+    {"independence": 0.0, "gaussian": 2.0, "frank": 3.0, "clayton": 7.0, "student": 35.0},
+)
 FIT_RISKS = 100
 
 

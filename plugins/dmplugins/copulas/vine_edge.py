@@ -12,7 +12,7 @@ _FAMILIES = (
     *("bb1", "bb6", "bb7", "bb8", "tawn", "tawn1", "tawn2"),
 )
 _UNROTATED = ("independence", "gaussian", "student", "frank")
-_INVERTED_EXACTLY = ("independence", "gaussian", "student", "clayton")
+_INVERTED_EXACTLY = ("independence", "gaussian", "student", "clayton", "frank")
 
 
 def library() -> Any:
@@ -96,7 +96,7 @@ class Edge(Record):
 
     @property
     def tabled(self) -> bool:
-        """Whether sampling takes a table, as pyvinecopulib inverts this family only numerically."""
+        """Whether sampling takes a table, as this family's conditional law has no inverse in closed form."""
         return self.family not in _INVERTED_EXACTLY
 
     def at_bound(self) -> str | None:

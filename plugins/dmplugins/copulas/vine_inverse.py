@@ -30,6 +30,15 @@ def pairs(first: Array, second: Array) -> Array:
     return np.array([first, second]).T
 
 
+def frank_inverse(theta: float, given: Array, chance: Array) -> Array:
+    """Frank's `hinv1`, which pyvinecopulib bisects, in a closed form in which nothing cancels."""
+    if abs(theta) < np.finfo(float).eps:
+        return chance
+    size, given = abs(theta), given if theta > 0 else 1 - given
+    rest = (1 - chance) * np.exp(-size * given) + chance * np.exp(-size)
+    return np.minimum(np.log1p(-np.expm1(-size) * chance / rest) / size, 1)
+
+
 class TabledInverse:
     """A stand-in for the `hinv1` of a pyvinecopulib pair copula, with a table of `cells` by `cells`."""
 

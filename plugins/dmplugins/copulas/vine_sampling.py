@@ -8,7 +8,7 @@ import numpy as np
 
 from dmcore import Array
 from dmplugins.copulas.vine_edge import Edge
-from dmplugins.copulas.vine_inverse import TabledInverse, pairs
+from dmplugins.copulas.vine_inverse import TabledInverse, frank_inverse, pairs
 
 # A risk and some others: it names the risk's conditional probability given them.
 Conditional: TypeAlias = tuple[int, frozenset[int]]
@@ -32,6 +32,8 @@ class Step:
 
     def inverse(self, partner: Array, chance: Array) -> Array:
         """The risk's probability without the partner, from `chance`, its probability given the partner."""
+        if self.edge.family == "frank":
+            return frank_inverse(self.edge.parameters[0], partner, chance)
         return self._table(partner, chance) if self.edge.tabled else self._bicop.hinv1(pairs(partner, chance))
 
     def forward(self, partner: Array, risk: Array) -> Array:

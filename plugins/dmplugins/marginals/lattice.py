@@ -146,7 +146,7 @@ def _segment(rounded: Rounding, at_least_one: Thinning, positive: float, top: fl
         )
     # `fine` holds means over steps; the value at a step's middle differs by its curvature.
     curvature = np.diff(fine[used.start - 1 :], 2)
-    survival = fine[used] - np.append(curvature, curvature[-1]) / 24
+    survival: Array = fine[used] - np.append(curvature, curvature[-1]) / 24
     # The corrections overshoot at a jump, which an atom of the claims causes; the plain lattice does not.
     if np.diff(survival).max() > _OVERSHOOT * positive:
         fine = sum_survival(claims.keeping_mean(1), at_least_one)

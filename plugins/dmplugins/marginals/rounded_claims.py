@@ -76,7 +76,7 @@ class RoundedClaims:
 
 def _over_steps(function: Callable[[Array], Array], steps: int, rtol: float = 1e-9) -> Array:
     """The integral from each whole number below `steps` to the next."""
-    edges = np.append(_NEAR_EDGES, np.arange(_NEAR, steps + 1))
+    edges: Array = np.append(_NEAR_EDGES, np.arange(_NEAR, steps + 1.0))
     parts = (edges[i : i + _MOST_PANELS + 1] for i in range(0, len(edges) - 1, _MOST_PANELS))
     panels = np.concatenate([integrate_panels(function, part, rtol) for part in parts])
-    return np.bincount(edges[:-1].astype(np.intp), panels)
+    return np.bincount(edges[:-1].astype(np.intp), panels).astype(float, copy=False)

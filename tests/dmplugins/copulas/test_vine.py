@@ -108,7 +108,7 @@ def test_points_are_those_of_pyvinecopulib(trees, most_fine, monkeypatch):
 @pytest.mark.parametrize(
     ("family", "parameters", "rotation"),
     [
-        *[("frank", [-35], 0), ("gumbel", [2], 0), ("gumbel", [50], 90), ("joe", [3], 180)],
+        *[("bb8", [6, 0.5], 0), ("gumbel", [2], 0), ("gumbel", [50], 90), ("joe", [3], 180)],
         *[("tawn", [0.3, 0.9, 30], 0), ("tawn2", [4.12, 0.37], 180), ("bb6", [2, 2], 270)],
     ],
 )
@@ -125,6 +125,12 @@ def test_uniforms_next_to_the_faces(family, parameters):
     ends = [2.0**-53, 1e-15, 1e-10, 1e-7, 0.5, 1 - 1e-7, 1 - 1e-10, 1 - 1e-15]
     u = pair(family, parameters).from_uniforms(np.array([[a, b] for a in ends for b in ends]), 2)
     assert ((u > 0) & (u < 1)).all()
+
+
+@pytest.mark.parametrize("theta", [-35, -1e-3, 6])
+def test_a_frank_pair_is_that_of_pyvinecopulib(theta):
+    vine, w = pair("frank", [theta]), np.random.default_rng(0).random((300, 2))
+    assert vine.from_uniforms(w, 2) == pytest.approx(by_library(_vinecop(vine.edges), w), abs=1e-9)
 
 
 def test_a_point_does_not_depend_on_the_other_rows():
