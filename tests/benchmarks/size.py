@@ -1,11 +1,11 @@
-"""CPU time and peak memory of whole commands as models and samples grow."""
+"""Time and peak memory of whole commands as models and samples grow."""
 
 import json
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from timing import cpu_process, header, row
+from timing import header, process, row
 
 from dmcore import Model
 
@@ -34,9 +34,7 @@ def portfolio(risks, candidates):
 
 
 def measure(name, source, *flags):
-    seconds, _, memory, output = cpu_process(
-        sys.executable, "-m", "dmcli", "run", str(source), "--json", *flags
-    )
+    seconds, memory, output = process(sys.executable, "-m", "dmcli", "run", str(source), "--json", *flags)
     result = json.loads(output)
     row(
         name,
@@ -48,13 +46,13 @@ def measure(name, source, *flags):
 
 
 def main():
-    header("model", "samples in all", "relative error", "CPU time", "peak memory")
+    header("model", "samples in all", "relative error", "time", "peak memory")
     with TemporaryDirectory() as folder:
         for risks, candidates, samples in [
             (100, 20, None),
             (1000, 20, None),
-            (20, 10, "65536"),
-            (20, 100, "65536"),
+            (20, 10, "262144"),
+            (20, 100, "262144"),
         ]:
             portfolio(risks, candidates).save(path := Path(folder, "model.json"), overwrite=True)
             measure(
@@ -62,5 +60,5 @@ def main():
                 path,
                 *(["--samples", samples] if samples else []),
             )
-    for samples in ("2e6", "2e7"):
+    for samples in ("5e6", "5e7"):
         measure(f"section 3.4, {samples} a cell", "example:inverse-gaussian", "--samples", samples)

@@ -18,7 +18,7 @@ def main():
             Model(risks=["lognormal(0, 1)"] * 20, center="student(0.5, df=4)", measure="avar(0.99)"),
             2**22,
         ),
-        "cyber, 2^17 samples a cell": (example("cyber"), 2**17),
+        "cyber, 2^15 samples a cell": (example("cyber"), 2**15),
     }
     header("case", "one thread", "two threads", "ratio")
     for name, (model, samples) in cases.items():
@@ -32,7 +32,7 @@ def sines(workers):
 
 
 def compare(name, work):
-    """The best of three, taken in turns, as other load on the machine only ever adds time."""
-    rounds = [[timeit(partial(work, workers=workers), number=1) for workers in (1, 2)] for _ in range(3)]
+    """The best of five, taken in turns, as other load on the machine only ever adds time."""
+    rounds = [[timeit(partial(work, workers=workers), number=1) for workers in (1, 2)] for _ in range(5)]
     one, two = np.min(rounds, axis=0)
     row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
