@@ -171,7 +171,11 @@ def _within_range(found: Inference) -> Inference:
     """The value and its interval cut to what the loss can be, and the error to what that leaves."""
     sample = found.evaluation.sample
     least, most = sample.plan.source.extremes.loss_range
-    if sample.model.measure.tail_only and found.evaluation.quantile.on_atom and not found.is_exact:
+    if (
+        sample.model.measure.interface_member("tail_only")
+        and found.evaluation.quantile.on_atom
+        and not found.is_exact
+    ):
         least = _least_beyond(found.evaluation, least, most)
     # Sums on the loss grid leave a residue where the value is 0.
     residue = not found.is_exact and abs(found.value) <= _ROUNDING * abs(sample.tally.grid.center)

@@ -17,7 +17,7 @@ from dmcore.simulation.executor import Executor
 from dmcore.simulation.influence import control_slope, influence
 from dmcore.simulation.layout import Layout
 from dmcore.simulation.loss_grid import LossGrid
-from dmcore.simulation.pilot import padded_cells, rough_extreme
+from dmcore.simulation.pilot import is_light, padded_cells, rough_extreme
 from dmcore.simulation.plan import Plan
 from dmcore.simulation.proposal import REACH, Proposal
 from dmcore.simulation.proposal_fit import axis_scouts, insured, next_proposal, scouts, useful_scouts
@@ -30,6 +30,7 @@ ROUNDS, ROUND_ROWS = 3, 8192
 _FRONT_INPUTS, _FRONT_ROUNDS, _FRONT_ROWS = 2, 2, 2048  # a fit in two dimensions needs little
 _MOST_VALUES = 2**25  # a round keeps every risk of every row, so this bounds its memory
 _MOST_INPUTS = 1024  # the directions take memory and time quadratic in this
+_SEVERAL = 8
 _SATURATED = 8.0  # the normal score at which a uniform rounds to 1
 _HIGHEST_CONTROL = 0.01  # its thresholds may be passed this much more rarely than VaR
 _USUAL_PRECISION = 1e-4  # a tight run's standard error, over the standard deviation of one row
@@ -65,7 +66,7 @@ def adapted(source: Source, layout: Layout, bins: int, sign: int, executor: Exec
     copulas = dict.fromkeys(cell.copula for cell in layout.cells if source.listed(cell) is None)
     first = dict(executor.map(_scouts, source, copulas))
     rarest = _HIGHEST_CONTROL * (1 - source.model.measure.focus) / source.model.dim
-    fit = _Fit(source, layout, bins, sign, ROUNDS, ROUND_ROWS, slice(None), rarest)
+    fit = _Fit(source, layout, bins, sign, ROUNDS, ROUND_ROWS, False, rarest)
     return _fitted(fit, first, executor)
 
 
@@ -73,17 +74,17 @@ def adapted_in_front(source: Source, layout: Layout, bins: int, executor: Execut
     """As `adapted`, but only the first two inputs move, which in most copulas are what the risks share.
 
     The rest keep the evenness of Sobol points. These all but integrate what a control variate would take
-    out, so it is set high, to insure against each risk's own tail and add no noise.
+    out, so it is set high, to insure against each risk's own tail and add little noise.
     """
     first = {cell.copula: axis_scouts(_FRONT_INPUTS) for cell in layout.cells}
     rarest = (1 - source.model.measure.focus) / source.model.dim
-    fit = _Fit(source.shifted(0.0), layout, bins, 1, _FRONT_ROUNDS, _FRONT_ROWS, slice(-1, None), rarest)
+    fit = _Fit(source.shifted(0.0), layout, bins, 1, _FRONT_ROUNDS, _FRONT_ROWS, True, rarest)
     return _fitted(fit, first, executor)
 
 
 @dataclass(frozen=True)
 class _Fit:
-    """A fit's rounds and rows, and which control variates it tries of those up to the level `rarest`."""
+    """A fit's rounds and rows, and the `rarest` level at which it tries a control variate's thresholds."""
 
     source: Source
     layout: Layout
@@ -91,7 +92,7 @@ class _Fit:
     sign: int
     rounds: int
     rows: int
-    controls: slice
+    in_front: bool
     rarest: float
 
 
@@ -105,7 +106,10 @@ def _fitted(fit: _Fit, first: dict[Copula, Proposal], executor: Executor) -> Sam
         cells = _cells(source, layout, rounds)
         mixture = cells.mixture(rough_extreme(cells, model.measure, fit.sign))
         grid = LossGrid.around(*mixture, model.measure.focus, fit.bins)
-        controls = control_variates(model, grid.center, fit.rarest)[fit.controls]
+        controls = control_variates(model, grid.center, fit.rarest)
+        if fit.in_front and controls:
+            useful = _is_met(controls[-1], rounds) or not is_light(controls[-1], grid)
+            controls = controls[-1:] if useful else []
         control, errors = _least_errors(fit, cells, rounds, mixture, controls)
         for copula, drawn in rounds.items():
             if (total := errors[copula].sum()) > 0:
@@ -135,6 +139,13 @@ def _draw(layout: Layout, block: Block, source: Source, copula: Copula) -> _Roun
     own = {n: cell.region for n, cell in enumerate(layout.cells) if cell.copula == copula}
     draws = source.through_tables(source.copula_points(copula, w), ratios, list(own.values()), 1)
     return _Round(z, ratios, dict(zip(own, draws, strict=True)))
+
+
+def _is_met(control: Control, rounds: dict[Copula, _Round]) -> bool:
+    """Whether every risk passes its threshold in several rows. If not, the control's own error is skewed."""
+    risks = np.vstack([draws.risks for drawn in rounds.values() for draws in drawn.draws.values()])
+    passing = np.where(control.gains, risks < control.thresholds, risks > control.thresholds)
+    return bool(passing.sum(axis=0).min() >= _SEVERAL)
 
 
 def _cells(source: Source, layout: Layout, rounds: dict[Copula, _Round]) -> Cells:

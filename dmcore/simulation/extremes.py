@@ -56,7 +56,9 @@ class Extremes:
     @cached_property
     def upper_only(self) -> bool:
         """Whether no risk's lower tail can matter to the measure."""
-        return self.model.aggregation.increasing(self.model.dim) and self.model.measure.tail_only
+        return self.model.aggregation.increasing(self.model.dim) and self.model.measure.interface_member(
+            "tail_only"
+        )
 
     @cached_property
     def spread(self) -> float:

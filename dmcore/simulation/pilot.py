@@ -69,7 +69,7 @@ def padded_cells(layout: Layout, samples: Sequence[tuple[Array, Array]]) -> Cell
 
 def _strengths(measure: RiskMeasure) -> list[float]:
     """A shift thins out the body of the distribution, so it is for measures of the tail alone."""
-    if measure.tail_only:
+    if measure.interface_member("tail_only"):
         return [0.0, *(-depth * np.log1p(-measure.focus) for depth in _DEPTHS)]
     return [0.0]
 
@@ -87,11 +87,16 @@ def _controls(source: Source, grid: LossGrid, size: int) -> Sequence[Control | N
     controls = control_variates(source.model, grid.center, rarest=_FEWEST_EVENTS / size / np.sqrt(dim))
     if not controls:
         return [None]
-    highest = controls[-1]
-    mean_excess = highest.mean / (1 - highest.level) / dim
+    return [*controls, None] if is_light(controls[-1], grid) else controls
+
+
+def is_light(control: Control, grid: LossGrid) -> bool:
+    """Whether the risks' tails beyond a control's thresholds are light enough to go without it."""
+    dim = len(control.thresholds)
+    mean_excess = control.mean / (1 - control.level) / dim
     # The risks' own spread is the measure where they hedge each other, and their sum has none.
-    spread = float(np.ptp(highest.law.quantile(np.array([0.1, 0.9])))) / dim
-    return [*controls, None] if mean_excess < max(_LIGHT * grid.scale, spread / _LIGHT) else controls
+    spread = float(np.ptp(control.law.quantile(np.array([0.1, 0.9])))) / dim
+    return bool(mean_excess < max(_LIGHT * grid.scale, spread / _LIGHT))
 
 
 def _cells(source: Source, layout: Layout, size: int, executor: Executor) -> Cells:

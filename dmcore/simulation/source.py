@@ -144,7 +144,7 @@ class Source:
             if not registry().bundled(type(copula)):
                 probe_margins(copula, self.model.dim)
             parts = (part for part in components_in(copula) if isinstance(part, Copula))
-            self.map_errors[copula] = max(part.map_accuracy for part in parts)
+            self.map_errors[copula] = max(part.interface_member("map_accuracy") for part in parts)
         for region in sorted({cell.region for cell in cells} - self.tables.keys()):
             self.tables[region] = QuantileTable(self.model.marginals, self._distortion(region), region)
         self._list(cells)
@@ -212,7 +212,9 @@ class Source:
             proposal, dim = self.proposals[copula], self.model.dim
             if proposal.inputs == len(w) and self.alignment is None:
                 z, ratios = proposal.draw(w)
-                return checked_points(copula, copula.from_scores(z.T, dim), block.rows, dim), ratios
+                return checked_points(
+                    copula, copula.interface_member("from_scores")(z.T, dim), block.rows, dim
+                ), ratios
             z, ratios = proposal.move(w)
             if self.alignment is not None:
                 ratios *= self._align(self.alignment, copula, w, z[0])
