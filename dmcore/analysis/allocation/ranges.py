@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dmcore.base.arrays import Array
+from dmcore.base.arrays import Array, Indices
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.numerics import expit
 
@@ -74,15 +74,18 @@ class Ranges:
         if row_weight == 0:
             return np.zeros(len(self.laws))
         row_mass = float(np.abs(densities) @ squares / (np.abs(densities) @ masses))
+        # By chance a rare value gets the weight of its probability. Dependence can give it the largest.
+        by_chance = _BEYOND[:-1] * _missing(row_weight)
+        by_dependence = _weight_of(np.argsort(-np.abs(densities)), weighting) * _missing(row_mass) / 2
         errors = []
         for side, end in ((1, -1), (-1, 0)):
-            # A rare value may fall among the scenarios that count by chance, or dependence may put it there.
-            near = self._excess(side, row_mass, self._reach)
-            errors += [self._excess(side, row_weight, self._reach), near * np.abs(densities).max() / 2]
+            near = self._steps(side, self._reach)
+            errors += [near @ by_chance, near @ by_dependence]
             if not controlled:
-                rarity = float(squares[end] / masses[end])
-                far = self._excess(side, rarity, np.inf) - self._excess(side, rarity, self._reach)
-                errors.append(far * abs(densities[end]))
+                outermost = _weight_of(np.arange(len(masses))[::-side], weighting)
+                errors.append(
+                    (self._steps(side, np.inf) - near) @ (outermost * _missing(squares[end] / masses[end]))
+                )
         return np.hypot.reduce(errors, axis=0)
 
     @cached_property
@@ -91,11 +94,19 @@ class Ranges:
         low, high = self.values[:, np.searchsorted(_LOGITS, [-3, 3])].sum(axis=0)
         return float(abs(self.center - self.medians.sum()) + high - low) or 1e-300
 
-    def _excess(self, side: int, rarity: float, cap: float) -> Array:
-        """The mean of each part's capped distance from its median that lies beyond what is surely drawn.
-
-        `rarity` is the probability of an event that they meet once on average.
-        """
+    def _steps(self, side: int, cap: float) -> Array:
+        """How each part's distance from its median, capped, grows from level to level on one side."""
         outward = self.values[:, _MIDDLE::side]
-        distances = np.minimum(side * (outward - outward[:, :1]), cap)
-        return np.diff(distances, axis=1) @ (_BEYOND[:-1] * np.exp(-_BEYOND[1:] / max(_FEW * rarity, 1e-300)))
+        return np.diff(np.minimum(side * (outward - outward[:, :1]), cap), axis=1)
+
+
+def _missing(rarity: float) -> Array:
+    """How likely each step is to go unseen, if an event of probability `rarity` is drawn once on average."""
+    return np.exp(-_BEYOND[1:] / max(_FEW * rarity, 1e-300))
+
+
+def _weight_of(order: Indices, weighting: Weighting) -> Array:
+    """The weight that the first bins in this order have together, up to the probability of each step."""
+    masses = np.append(0, weighting.masses[order])
+    weights = masses * np.append(0, np.abs(weighting.densities[order]))
+    return np.interp(_BEYOND[:-1], np.cumsum(masses), np.cumsum(weights))
