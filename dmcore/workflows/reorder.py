@@ -86,7 +86,7 @@ def _own_years(model: Model) -> dict[str, Array]:
     own = {}
     for risk in model.risks:
         try:
-            if (years := risk.marginal.scenarios()) is not None:
+            if (years := risk.marginal.interface_member("scenarios")()) is not None:
                 own[risk.name] = years
         except InputError as error:
             raise InputError(f"The risk {brief(risk.name)} cannot be reordered. {error}") from None

@@ -142,7 +142,7 @@ def sweep(
     for position, value in enumerate(numbers, start=1):
         watcher = progress and _labelled(progress, f"value {position} of {len(numbers)}")
         results.append(run(found.applied(model, value), progress=watcher, **options))
-    return Sweep(found.path, numbers, tuple(results), model.measure.family_label)
+    return Sweep(found.path, numbers, tuple(results), model.measure.interface_member("family_label"))
 
 
 def _checked(values: Any) -> tuple[float, ...]:

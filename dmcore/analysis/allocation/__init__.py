@@ -107,7 +107,7 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
     gap = _gap(found, worst)
     taken = _takers(found, np.abs(found.values - median), worst.stderr)
     notes = _tie_notes(regions)
-    if abs(gap.value) <= _WIDEST_GAP * gap.stderr + _NEGLIGIBLE * worst.target:
+    if closed := abs(gap.value) <= _WIDEST_GAP * gap.stderr + _NEGLIGIBLE * worst.target:
         moved = found.values + taken * gap.value
         able = taken * ((least <= moved) & (moved <= most))
         found = found.less(-gap.value * (_proportions(able) if able.any() else taken))
@@ -115,6 +115,7 @@ def allocate(context: Context, worst: Inference, regions: Sequence[Region]) -> A
         taken = np.maximum(taken, _proportions(most - least))
         notes.append(_gap_note(gap))
     found, means = found.widened(taken * max(abs(gap.value), worst.stderr)), context.model.part_origins
+    found = found.bounded_by_total(worst.stderr + numerical.sum()) if closed else found
     return Allocation(found.less(means), least - means, most - means, gap, notes, residuals)
 
 

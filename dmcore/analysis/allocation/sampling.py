@@ -22,6 +22,7 @@ from dmcore.simulation.options import Options
 
 _OWN_TOLERANCE = 10  # times rtol, relative to a part's own size: what a small part gets while that is cheap
 _DEFAULT_BUDGET = policy.ALLOCATION_BUDGET / 4  # if the user has asked for no accuracy
+_CHEAP = policy.ALLOCATION_BUDGET / 10  # a fraction of a second
 
 
 def sampled(context: Context, worst: Inference, weights: Array, ranges: Ranges) -> Shares:
@@ -57,7 +58,7 @@ def _enough(found: Shares, worst: Inference, options: Options, work: float) -> b
         asked = options.rtol or options.max_samples
         return not asked and 2 * work > max(worst.evaluation.sample.plan.work, _DEFAULT_BUDGET)
     fine = (found.errors <= _OWN_TOLERANCE * options.tolerance * np.abs(found.values)).all()
-    return bool(fine) or 2 * work > policy.CONTEXT_BUDGET / 2
+    return bool(fine) or 2 * work > _CHEAP
 
 
 def _sizes(worst: Evaluation, shares: Array) -> Indices:

@@ -42,6 +42,13 @@ class Shares:
         """With a further error of unknown sign, for as many of the first parts as it has entries."""
         return replace(self, bias=np.hypot(self.bias, np.pad(bias, (0, len(self.bias) - len(bias)))))
 
+    def bounded_by_total(self, error: float) -> Self:
+        """For parts that add up to a total with this error: none errs by more than it and all the others."""
+        own = self.errors
+        most = np.hypot(error, own.sum() - own)
+        factors = np.divide(most, own, out=np.ones_like(own), where=own > most)
+        return replace(self, scatter=self.scatter * factors[:, None], bias=self.bias * factors)
+
     def less(self, amounts: Array | float) -> Self:
         """With known amounts taken off."""
         return replace(self, values=self.values - amounts)
