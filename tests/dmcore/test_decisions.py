@@ -173,6 +173,7 @@ def test_other_measures_find_the_same_robust_weights_without_a_certificate(measu
 def test_a_centred_measure_ignores_the_means():
     found = dmcore.optimize(model("normal(5, 1)", "normal(0, 2)", measure="centered(avar(0.95))"), **QUICK)
     assert weights(found) == pytest.approx([0.8, 0.2], abs=0.01) and found.certified
+    assert found.allowance == pytest.approx(found.value / 1000, rel=0.05)
 
 
 def test_alike_heavy_tails_get_alike_weights():

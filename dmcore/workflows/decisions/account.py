@@ -62,8 +62,8 @@ def headline(found: Decision) -> str:
     if found.target is not None:
         ((name, value),) = found.decision.items()
         return f"The {subject(found)} reaches {found.target:,.10g} at {name} = {number(found, value)}"
-    value = amount(found, found.value, found.stderr)
-    return f"The least {subject(found)} {'is' if found.certified else 'found is'} {value}"
+    least = amount(found, found.value, found.stderr)
+    return f"The least {subject(found)} {'is' if found.certified else 'found is'} {least}"
 
 
 def findings(found: Decision) -> list[str]:

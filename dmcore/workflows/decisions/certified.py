@@ -106,7 +106,8 @@ class Certified(Objective):
         factors, count = sample.shares * sample.measure.tail_slope, len(sample.shares)
         fixed, regions = sample.shares * (sample.corrections @ weights), np.arange(sample.regions.max() + 1)
         outside = np.where(sample.regions == regions[:, None], 0, -np.inf)
-        low, high, settled = losses.min(), losses.max(), np.zeros((2, count))
+        low, high = losses.min(), losses.max()
+        settled: Array = np.zeros((2, count))  # the mass and the sum of the losses known to lie beyond u
         best, halvings = _Level(np.inf, high, fixed), 0
 
         def tally(rows: Mask) -> Array:
@@ -133,7 +134,7 @@ class Certified(Objective):
     def _largest(self, weights: Array, u: float) -> Mask:
         """The scenarios beyond u, and those next below it."""
         losses = self.scenarios.risks @ weights
-        count = _SCREEN * np.count_nonzero(losses >= u) + 10 * self._band
+        count = _SCREEN * int(np.count_nonzero(losses >= u)) + 10 * self._band
         return losses >= np.partition(losses, place := max(len(losses) - count, 0))[place]
 
     @property

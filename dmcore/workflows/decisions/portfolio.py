@@ -95,7 +95,7 @@ class Portfolio:
             found = self.on_sample(size, start)
             found = replace(found, sampling_gap=self._sampling_gap(found))
             mean = float(means @ found.weights) if np.isfinite(means).all() else None
-            wanted = options.tolerance * size_of(found.value, mean)
+            wanted = options.tolerance * size_of(self.model, found.value, mean)
             if found.sampling_gap <= wanted or size >= most:
                 return found
             # The loss from choosing on a sample falls about as one over its size.

@@ -62,8 +62,8 @@ class Scenarios:
 
     def only(self, kept: Mask) -> Self:
         """Some of the rows, with the masses that they have here."""
-        risks, masses, cells, parts = (a[kept] for a in (self.risks, self.masses, self.cells, self.parts))
-        return replace(self, risks=risks, masses=masses, cells=cells, parts=parts)
+        risks, masses = self.risks[kept], self.masses[kept]
+        return replace(self, risks=risks, masses=masses, cells=self.cells[kept], parts=self.parts[kept])
 
     def split(self) -> Iterator[Self]:
         """Each independent part as a sample of its own; none if all rows are listed."""
@@ -78,7 +78,7 @@ class Scenarios:
 
         masses = self.masses[rows]
         picks = csr_array((masses, (labels, rows)), shape=(count, len(self.masses)))
-        return np.bincount(labels, masses, count), picks @ self.risks
+        return picks.sum(axis=1), picks @ self.risks
 
     def as_cells(self, weights: Array) -> Cells:
         """The loss of a portfolio in each cell, without the corrections."""

@@ -42,7 +42,7 @@ class _Search:
             return 0.0
         if point.mean is None:
             return np.inf
-        return (point.mean - self.max_mean) / (size_of(point.value, point.mean) or 1)
+        return (point.mean - self.max_mean) / (size_of(self.trials.model, point.value, point.mean) or 1)
 
     @property
     def best(self) -> Values:
@@ -105,7 +105,7 @@ class _Search:
 
         first, count = self.trials.points[self.best], len(self.ranges)
         start = (np.array(self.best) - self._low) / (self._high - self._low)
-        scale, most = size_of(first.value, first.mean) or 1.0, _JOINT_TRIALS * count
+        scale, most = size_of(self.trials.model, first.value, first.mean) or 1.0, _JOINT_TRIALS * count
 
         def loss(shares: Array) -> float:
             point = self.trials.at(self._placed(shares))
@@ -163,7 +163,7 @@ def choose_parameters(
     search = _Search(trials, max_mean)
     best = search.minimum()
     found = trials.points[best]
-    allowance = NEARLY_AS_GOOD * size_of(found.value, found.mean)
+    allowance = NEARLY_AS_GOOD * size_of(model, found.value, found.mean)
     stretches = {each.name: search.stretch(best, k, found.value + allowance) for k, each in enumerate(ranges)}
     profiles = {each.name: _profile(trials, best, position) for position, each in enumerate(ranges)}
     chosen = applied(model, ranges, best)
@@ -205,7 +205,7 @@ def _frontier(points: list[Point], most: int) -> tuple[Point, ...]:
     """The trials that no other beats in both mean and worst case, at about even steps of the mean."""
     efficient: list[tuple[float, Point]] = []
     for point in sorted(points, key=lambda point: point.value):
-        slack = _ROUNDING * size_of(point.value, point.mean)
+        slack = _ROUNDING * max(abs(point.value), abs(point.mean or 0))
         if point.mean is not None and (not efficient or point.mean < efficient[-1][0] - slack):
             efficient.append((point.mean, point))
     if len(efficient) < 2:

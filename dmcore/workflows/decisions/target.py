@@ -102,7 +102,7 @@ def reach_target(model: Model, scope: Range, target: float, valuation: Valuation
             0, f"The target is also met between {others[0]}. The value given is nearest to the model's."
         )
     error = hypot(result.stderr, found.stderr)
-    if abs(result.value - target) > _MISSED * error + _ROUNDING * size_of(target, result.mean):
+    if abs(result.value - target) > _MISSED * error + _ROUNDING * size_of(model, target, result.mean):
         notes.insert(0, f"No value gives the target itself: at {root:.6g} the worst case jumps past it.")
     return Decision(
         model=chosen,

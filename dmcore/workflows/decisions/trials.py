@@ -166,7 +166,7 @@ class Trials:
 
     def sharpened(self, point: Point, share: float = 1.0) -> bool:
         """Whether the error here exceeds this share of the tolerance. Trials then start anew, larger."""
-        wanted = share * self.valuation.options.tolerance * size_of(point.value, point.mean)
+        wanted = share * self.valuation.options.tolerance * size_of(self.model, point.value, point.mean)
         if point.stderr <= wanted or self.samples >= self._most:
             return False
         # The error of Sobol points falls about as the size to the power -2/3.

@@ -71,7 +71,8 @@ class Uncertified(Objective):
 
     def _under(self, cells: Cells, mixture: Array, weights: Array) -> float:
         sample = self.scenarios
-        return sample.measure.estimate(cells, mixture) + cells.shares(mixture) @ sample.corrections @ weights
+        correction = float(cells.shares(mixture) @ sample.corrections @ weights)
+        return sample.measure.estimate(cells, mixture) + correction
 
     def _listed(self, weights: Array) -> float:
         """The worst case over the mixtures met so far."""
@@ -136,13 +137,14 @@ class Uncertified(Objective):
         rows = rows[np.argsort(losses[rows])]
         losses, masses = losses[rows], masses[rows] / masses.sum()
         if (tilted := _scenario_weights(measure, losses, masses)) is not None:
-            value, slopes = tilted @ losses, np.bincount(rows, tilted, len(sample.masses)) @ sample.risks
+            value = float(tilted @ losses)
+            slopes = np.bincount(rows, tilted, len(sample.masses)) @ sample.risks
         else:
             value, steps = measure.value(losses, masses), _STEP * sample.spread(weights) / sample.spreads
             moved = [measure.value(losses + h * sample.risks[rows, k], masses) for k, h in enumerate(steps)]
             slopes = (np.array(moved) - value) / steps
         correction = shares @ sample.corrections
-        return value + correction @ weights, slopes + correction
+        return value + float(correction @ weights), slopes + correction
 
 
 def _scenario_weights(measure: RiskMeasure, losses: Array, masses: Array) -> Array | None:

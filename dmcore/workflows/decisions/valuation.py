@@ -74,9 +74,11 @@ def center_alone(model: Model) -> Model:
     return model.varied(dependence=Dependence(center=center), sampler=None)
 
 
-def size_of(value: float, mean: float | None) -> float:
+def size_of(model: Model, value: float, mean: float | None) -> float:
     """The size of a worst case, for tolerances. One near 0 is judged by its distance from the mean."""
-    return max(abs(value), abs(value - mean) if mean is not None and np.isfinite(mean) else 0.0)
+    if mean is None or "centered" in model.measure.laws:
+        return abs(value)
+    return max(abs(value), abs(value - mean))
 
 
 def _difference(first: Estimate, second: Estimate) -> Estimate:

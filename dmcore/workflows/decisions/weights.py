@@ -20,7 +20,7 @@ from dmcore.workflows.decisions.valuation import NEARLY_AS_GOOD, Valuation, cent
 
 _RANGE_WORK = 400  # over the number of risks is how many weights get a range: all of up to 20
 _FEWEST_RANGES = 3
-_FLAT = 0.25  # of the budget. About a smooth optimum of a few unlike risks, a range is 0.05 to 0.15 wide
+_FLAT = 0.25  # of all positions' sizes. About a smooth optimum of unlike risks, a range spans 0.05 to 0.15
 _FRONTIER_COARSER = 5  # times the tolerance suffices for a point of a chart
 _SAME_MEAN = 1e-6  # of the spread of the means: a frontier that is shorter is one point
 
@@ -37,7 +37,7 @@ def choose_weights(
     with numerical_work():
         best = Portfolio(sampled, capped, valuation).best(means)
         mean = float(means @ best.weights) if np.isfinite(means).all() else None
-        size = size_of(best.value, mean)
+        size = size_of(model, best.value, mean)
         ranges = _ranges(best, NEARLY_AS_GOOD * size, valuation)
         uncapped = replace(best.allowed, rows=allowed.rows, caps=allowed.caps)
         frontier = _frontier(best, uncapped, means, points, valuation) if mean is not None else []
@@ -51,7 +51,7 @@ def choose_weights(
             f"The {rows:,} scenarios in each cell leave the weights uncertain: better ones may lower the "
             f"worst case by about {sampling_gap:.2g}. Ask for more with {option('samples')}."
         )
-    robustness = None
+    robustness, held = None, max(np.abs(weights).sum(), allowed.budget)
     if rival is not None:
         robustness = valuation.robustness(chosen, result, _holding(model, rival), named(rival))
     return Decision(
@@ -70,7 +70,7 @@ def choose_weights(
         max_mean=max_mean,
         allowance=NEARLY_AS_GOOD * size,
         ranges={model.risks[risk].name: ends for risk, ends in sorted(ranges.items())},
-        flat=tuple(model.risks[k].name for k, (a, b) in ranges.items() if b - a > _FLAT * allowed.budget),
+        flat=tuple(model.risks[k].name for k, (a, b) in ranges.items() if b - a > _FLAT * held),
         robustness=robustness,
         frontier=tuple(_point(model, each, means, weights, result, valuation) for each in frontier),
         notes=(*_own_weights_notes(model), *notes, *result.notes),
