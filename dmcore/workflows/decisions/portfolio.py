@@ -160,7 +160,7 @@ class Portfolio:
         measure, layout = source.model.measure, self._layout(source.model)
         source.prepare(layout.cells)
         certified = Certified.suits(measure)
-        if certified and measure.tail_only and (self.allowed.lower >= 0).all():
+        if certified and measure.interface_member("tail_only") and (self.allowed.lower >= 0).all():
             source = source.shifted(-_SHIFT * np.log1p(-measure.focus))
         scenarios = draw(source, layout, size, self.allowed, Threads(self.valuation.options.threads))
         return Certified(scenarios) if certified else Uncertified(scenarios)
