@@ -1,7 +1,5 @@
 """Assembles the commands, and turns failures into messages and exit codes."""
 
-import atexit
-import gc
 import os
 import signal
 import sys
@@ -90,7 +88,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    atexit.register(gc.freeze)  # collecting every module's objects on the way out only takes time
     try:
         app(prog_name="dmrisk")
     except _Interrupted:
