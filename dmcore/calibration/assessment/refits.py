@@ -23,8 +23,8 @@ from dmcore.interfaces.fitting import remarks
 from dmcore.model.model import Model
 
 # Fewer resamples make the percentile noisier, but leave its coverage about the same (Hall 1986). A choice by
-# AIC takes twenty times as long as a plain refit, and a law built from incidents two hundred times.
-_SHARE_BY_AIC, _SHARE_OF_INCIDENTS = 0.5, 0.3
+# AIC takes twenty times as long as a plain refit, and one to incidents or truncated losses far longer.
+_SHARE_BY_AIC, _SHARE_OF_SLOWEST = 0.5, 0.3
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,9 @@ class Bootstrap:
 
 def affordable_resamples(fitted: Calibration, wanted: int) -> int:
     """As many as are wanted, or a share of them where a marginal is slow to fit."""
-    if any(risk.selection and risk.selection.of_incidents for risk in fitted.risks):
-        return round(wanted * _SHARE_OF_INCIDENTS)
+    of_incidents = any(risk.selection and risk.selection.of_incidents for risk in fitted.risks)
+    if of_incidents or not all(risk.recording.complete for risk in fitted.risks):
+        return round(wanted * _SHARE_OF_SLOWEST)
     return round(wanted * _SHARE_BY_AIC) if any(risk.origin == "aic" for risk in fitted.risks) else wanted
 
 
