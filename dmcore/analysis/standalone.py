@@ -10,7 +10,7 @@ from dmcore.base.arrays import Array
 from dmcore.interfaces import Copula
 from dmcore.interfaces.comonotone import ComonotoneSum
 from dmcore.interfaces.copula import judgement_of
-from dmcore.interfaces.judgement import stated_matrix
+from dmcore.interfaces.judgement import matrix_field, stated_matrix
 from dmcore.model.model import Model
 from dmcore.model.positions import short_positions
 from dmcore.numerics import pair_matrix
@@ -57,5 +57,8 @@ def _correlations(center: Copula | None, dim: int) -> Array | None:
     stated = None if center is None else stated_matrix(judgement_of(center))
     if stated is not None:
         return stated if stated.ndim else pair_matrix(float(stated), dim)
-    matrix = getattr(center, "matrix", None)
-    return matrix(dim) if callable(matrix) else None
+    if center is None or not (key := matrix_field(type(center))):
+        return None
+    matrix = getattr(center, "matrix", None)  # it may have repaired the entries
+    entries = np.array(matrix(dim) if callable(matrix) else getattr(center, key))
+    return entries if entries.ndim else pair_matrix(float(entries), dim)

@@ -21,7 +21,7 @@ def views(model: Model) -> dict[str, Any]:
     found: dict[str, dict[str, View]] = {}
     notes = []
     for risk, marginal in zip(model.risks, model.marginals, strict=True):
-        for name, law in marginal.views().items():
+        for name, law in marginal.interface_member("views")().items():
             try:
                 view = _view(model, law)
             except InputError as error:

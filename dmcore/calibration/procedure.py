@@ -19,6 +19,7 @@ from dmcore.calibration.dependence import DependenceRecipe, read_candidates, rea
 from dmcore.calibration.margins import RiskFit, fit_risk, selections
 from dmcore.calibration.outcome import Calibration
 from dmcore.data import Dialect, Losses, read_losses
+from dmcore.data.losses import too_few_rows
 from dmcore.interfaces import Aggregation, Copula, Distortion, Marginal, RiskMeasure
 from dmcore.interfaces.core_copulas import Independence
 from dmcore.interfaces.defaults import default_spec
@@ -133,7 +134,13 @@ def fit(
 
 def _carrying_warnings(outcome: Calibration) -> Calibration:
     """The model is used far from its data, so it takes the warnings along."""
-    said = [f"From the fit: {warning}" for warning in outcome.warnings]
+    incomplete = [
+        f"{risk.name} was recorded with {risk.recording}. Its marginal describes all losses in full, so the "
+        "recorded ones will contradict it."
+        for risk in outcome.risks
+        if not risk.recording.complete
+    ]
+    said = [f"From the fit: {warning}" for warning in (*outcome.warnings, *incomplete)]
     return replace(outcome, model=outcome.model.replace(warnings=said)) if said else outcome
 
 
@@ -150,8 +157,8 @@ def _losses(data: Any, columns: Sequence[str] | None, dialect: Dialect | None) -
         raise InputError("These losses have been read already. Give `columns` and `dialect` to the reader.")
     losses = data if isinstance(data, Losses) else read_losses(data, columns=columns, dialect=dialect)
     if len(losses.values) < FEWEST_ROWS:
-        raise InputError(
-            f"There are {len(losses.values)} rows of losses, but a fit needs at least {FEWEST_ROWS}."
+        raise too_few_rows(
+            losses, f"There are {len(losses.values)} rows of losses, but a fit needs at least {FEWEST_ROWS}."
         )
     if len(constant := np.flatnonzero(np.ptp(losses.values, axis=0) == 0)):
         risk = constant[0]

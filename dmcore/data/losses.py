@@ -48,6 +48,11 @@ class Losses:
             object.__setattr__(self, key, notes)
 
 
+def too_few_rows(losses: Losses, sentence: str) -> InputError:
+    """A refusal that repeats the reader's warnings, as they may say why the rows are so few."""
+    return InputError(" ".join([sentence, *losses.warnings]))
+
+
 def concluded(names: list[str], values: Array, account: Account) -> Losses:
     """The losses with their account, after the checks that hold for every shape of data."""
     if len(names) > limits.RISKS:

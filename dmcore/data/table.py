@@ -8,6 +8,7 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
 from dmcore.data._datasets.dataset import Dataset, read_dataset
 from dmcore.data._datasets.selection import Codes, Selection, Where
+from dmcore.data._datasets.shapes import warn_of_values
 from dmcore.data._entries.column import Column
 from dmcore.data._entries.entry import folded, label
 from dmcore.data.account import Note
@@ -84,6 +85,14 @@ class Table:
                 "The value is missing. Fill it in, or delete the row.", int(missing.argmax()), column
             )
         return values
+
+    def check_losses(self, column: str | int) -> None:
+        """Add to `warnings` if a column that is read as losses seems to hold gains, codes or a running total.
+
+        Args:
+            column: Its name, or its position from 1.
+        """
+        warn_of_values(self._dataset, [self._column(column)], self.numbers(column)[:, None], negated=False)
 
     def error(self, sentence: str, row: int | None = None, column: str | int | None = None) -> InputError:
         """An error to raise, which names the file and the place in it.

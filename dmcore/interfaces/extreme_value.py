@@ -126,11 +126,11 @@ class ExtremeValue(FromFormula):
 
     @cached_property
     def _share_table(self) -> Callable[[Array], Array]:
-        return _tabulated(self._share_logit)
+        return _Tabulated(self._share_logit)
 
     @cached_property
     def _weight_table(self) -> Callable[[Array], Array]:
-        return _tabulated(self._weight)
+        return _Tabulated(self._weight)
 
     @cached_property
     def _masses(self) -> tuple[float, float]:
@@ -160,20 +160,20 @@ class ExtremeValue(FromFormula):
         return "" if np.diff(slope).min() > -_ATOM else "is not convex"
 
 
-def _tabulated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+class _Tabulated:
     """A fast version of a function of a logit. Far out, where rounding defeats a cubic, lines will do."""
-    far = np.arange(_CUBIC_REACH, _REACH + 2, 0.05)
-    knots = np.concatenate([-far[::-1], far])
-    values = function(knots)
-    table = Table(function, _CUBIC_REACH, pieces=256, tolerance=_TABLE_ERROR)
 
-    def tabulated(z: Array) -> Array:
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        far = np.arange(_CUBIC_REACH, _REACH + 2, 0.05)
+        self._knots = np.concatenate([-far[::-1], far])
+        self._values = function(self._knots)
+        self._table = Table(function, _CUBIC_REACH, pieces=256, tolerance=_TABLE_ERROR)
+
+    def __call__(self, z: Array) -> Array:
         outside = np.abs(z) >= _CUBIC_REACH
-        found = table(np.where(outside, 0, z))
-        found[outside] = np.interp(z[outside], knots, values)
+        found = self._table(np.where(outside, 0, z))
+        found[outside] = np.interp(z[outside], self._knots, self._values)
         return found
-
-    return tabulated
 
 
 def _minus_log_level(w: Array, weight: Array) -> Array:

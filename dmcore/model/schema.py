@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 from dmcore.base.record import Record
 from dmcore.interfaces import KINDS, Copula
 from dmcore.interfaces.association import ASSOCIATIONS
+from dmcore.interfaces.judgement import matrix_field
 from dmcore.interfaces.members import number_ranges
 from dmcore.model.model import Model
 from dmcore.model.risk_table import RiskTable
@@ -58,7 +59,7 @@ def _admit_judgements(family: type[Copula], entry: dict[str, Any]) -> None:
         for key, words in ASSOCIATIONS.items():
             properties.setdefault(key, {**pairs, "description": f"In place of a parameter: {words}."})
         entry["required"] = [key for key in entry["required"] if key not in ranges]
-    if matrix := family.matrix_parameter:
+    if matrix := matrix_field(family):
         properties[matrix] = {
             "anyOf": [properties[matrix], *files],
             "description": properties[matrix].get("description", ""),

@@ -100,3 +100,21 @@ def test_a_method_named_kendall_is_not_hidden_by_a_stated_value():
             return np.array([[1, self.kendall()], [self.kendall(), 1]])
 
     assert WithKendall(kendall=0.2).kendall() == pytest.approx(0.2)
+
+
+def test_runs_are_the_same_whatever_a_plugin_calls_its_methods():
+    def refuse(self, *arguments):
+        raise AssertionError("dmrisk called a plugin's own method.")
+
+    def with_names(base, *more):
+        names = (*base._later_members, *more)
+        return type(
+            f"Named{base.__name__}", (base,), {"__module__": __name__, **dict.fromkeys(names, refuse)}
+        )
+
+    def value(marginal, copula):
+        model = dmcore.Model(risks=[marginal(), marginal()], center=copula(), measure="centered(avar(0.99))")
+        return dmcore.run(model, samples=1024).value
+
+    named = with_names(Flat, "_mass", "_slope", "libraries"), with_names(Apart, "matrix", "kendall")
+    assert value(*named) == value(Flat, Apart)

@@ -43,11 +43,11 @@ def test_quantiles_keep_their_points_and_follow_the_rule_beyond(tail, at_1000):
     assert law.isf([10**-1.5, 1e-3]) == pytest.approx([250, at_1000])
     # The first line reaches 0 at the return period 10^(2/3).
     assert law.cdf(0) == pytest.approx(1 - 10 ** (-2 / 3))
-    assert law.notes() == []
+    assert not any("Beyond it" in note for note in law.notes())
 
 
 def test_the_default_rule_is_stated_and_level_1_needs_none():
-    (note,) = create("quantiles([1, 2], [0.9, 0.995])").notes()
+    (note,) = create("quantiles([1, 2], [0.5, 0.995])").notes()
     assert "return period 200" in note and "exponential" in note
     uniform = create("quantiles([2, 6], [0, 1])")
     assert uniform.quantile(LEVELS) == pytest.approx(2 + 4 * LEVELS) and uniform.notes() == []

@@ -27,6 +27,8 @@ _LEVELS = np.concatenate([[0.002, 0.005, 0.01], np.arange(1, 40) / 40, [0.99, 0.
 # Chances of a worse loss, 0.7% apart. Simulated tails look their quantiles up at the nearest.
 _LOG_CHANCES = np.linspace(-28, 0, 4001)[:-1]
 _VALUES_AT_ONCE = 2**21
+# The 5% point of Kolmogorov's distance, times the root of the number of rows.
+_PLAIN_GAP = 1.36
 # Fewer different values may share a unit by chance, and a finer unit changes no test.
 _FEWEST_ROUNDED, _MOST_UNITS = 5, 1e8
 
@@ -72,6 +74,16 @@ class Margin:
         slack = self._slack(self.values) + self.unit / 2
         beyond = (self.law.cdf(self.values + slack) == 0) | (self.law.sf(self.values - slack) == 0)
         return int(np.count_nonzero(beyond))
+
+    def fits_when_negated(self) -> bool:
+        """Whether the values plainly miss the law, and their negatives lie less than half as far from it."""
+        as_read, negated = (self._largest_gap(sign * self.values) for sign in (1, -1))
+        return as_read > _PLAIN_GAP / np.sqrt(len(self.values)) and negated < as_read / 2
+
+    def _largest_gap(self, values: Array) -> float:
+        """Between the cdf of the law and that of the values, at those values."""
+        points, counts = np.unique(values, return_counts=True)
+        return float(np.abs(self.law.cdf(points + self._slack(points)) - counts.cumsum() / len(values)).max())
 
     def _slack(self, x: Array) -> Array:
         """The doubt in an atom's place, kept small beside the spread of the data."""

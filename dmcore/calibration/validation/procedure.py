@@ -10,6 +10,7 @@ from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
 from dmcore.base.files import PathLike
 from dmcore.base.record import Record
+from dmcore.base.spelling import option
 from dmcore.calibration.account import merged
 from dmcore.calibration.joint_tail import FEWEST_TAIL_ROWS, TailTest
 from dmcore.calibration.serial import block_length
@@ -192,6 +193,11 @@ class _Procedure:
         for name, margin in self.margins.items():
             if beyond := margin.out_of_range():
                 yield f"{name} has {counted(beyond, 'value')} outside the range that its marginal allows."
+        if 2 * sum(margin.fits_when_negated() for margin in self.margins.values()) >= self.model.dim:
+            yield (
+                "The data fit far better with their sign turned. If they are returns or gains, read them as "
+                f"for the fit, with {option('returns', True)} or {option('gains', True)}."
+            )
         if figures.expected < FEWEST_TAIL_ROWS - 1e-9:
             yield (
                 f"Only {figures.expected:.2g} of the {len(self.totals):,} rows are due beyond VaR, so the "

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError
-from dmcore.base.spelling import at_command_line, option
+from dmcore.base.spelling import at_command_line, in_model, option
 from dmcore.data._datasets.dataset import Dataset, where_option
 from dmcore.data._datasets.labels import DEVELOPMENT, EVENT, WEIGHT, is_calendar, is_named, named, time_column
 from dmcore.data._datasets.long import series_column
@@ -150,9 +150,10 @@ def warn_of_values(dataset: Dataset, columns: list[Column], values: Array, *, ne
                 like=("running", name),
             )
         if not negated and (flag := _low_is_bad(dataset, name, known)):
+            way_out = "turn its sign in the file" if in_model() else f"pass {option(flag, True)}"
             account.doubt(
                 f"{name} seems to hold {flag}, but is read as losses, so that its highest value is the "
-                f"worst. If the lowest is, pass {option(flag, True)}.",
+                f"worst. If the lowest is, {way_out}.",
                 like=(flag, name),
             )
     for column in named(dataset, DEVELOPMENT)[-1:]:

@@ -129,7 +129,9 @@ class WideReader:
 
     def _by_period(self, datasets: list[Dataset]) -> tuple[list[str], Array]:
         """The sums of each numbered period. In a table that numbers none, each row is a period."""
-        offered = self._chosen(datasets[0]) if len(datasets) == 1 else self._offered(datasets)
+        # The column of periods is put to use, so it is not reported as left out.
+        used = [replace(d, picked=d.picked | set(period_columns(d, numbered=True))) for d in datasets]
+        offered = self._chosen(used[0]) if len(used) == 1 else self._offered(used)
         names = list({folded(column.name): column.name for column in offered}.values())
         stamps, blocks = [], []
         for dataset in datasets:

@@ -44,7 +44,9 @@ class Nested(Copula):
             raise InputError(f"{found}. Give one copula for each.", "within")
         risk, count = Counter(risk for group in self.groups for risk in group).most_common(1)[0]
         if count > 1:
-            raise InputError(f"list risk {risk} {count} times. Put each risk in one group at most.", "groups")
+            raise InputError(
+                f"list risk {risk} in {count} places. Put each risk in one group at most.", "groups"
+            )
         for number, (risks, inner) in enumerate(self._parts()):
             if fault := self._fault(inner, len(risks)):
                 raise InputError(f"is {inner}, but {fault}", "within", number)

@@ -18,6 +18,7 @@ from dmplugins.marginals.treaties.yearly import yearly_law
 
 _RATE_HEADINGS = ("rate", "rates", "annual rate", "event rate", "frequency", "annual frequency", "lambda")
 _LOSS_HEADINGS = ("loss", "losses", "mean loss", "mean", "perspvalue")
+_EVENT_HEADINGS = ("event id", "event", "event number", "event no")
 _SPREAD_HEADINGS = ("sd", "std", "std dev", "standard deviation", "sdi", "stddevi", "stddevc", "cv")
 
 
@@ -119,5 +120,11 @@ def _read(file: DataFile, column: Column | None, rate_column: Column | None) -> 
             notes += (
                 f"{file.path.name}: Each event causes its mean loss, and the spread in the column {spread} "
                 "is not used. That understates the tail.",
+            )
+        if (event := headed(table, _EVENT_HEADINGS)) and len(set(table.text(event))) < len(table):
+            notes += (
+                f"{file.path.name}: The column {event} repeats values, but each row is read as an event of its "
+                "own. If such rows are parts of one event, that understates the tail: add up their losses, or "
+                "pick rows with `where`.",
             )
     return _Events(losses, rates, notes)

@@ -17,6 +17,9 @@ _ROUNDING = 1e-12  # relative, of the hazard at a level such as 1 - 1e-5
 _HEAVIEST = 5
 _Shape = Annotated[float, Field(ge=-1, le=_HEAVIEST)]
 
+# The hazard of level 0.6. A table that starts higher says nothing of most years.
+_FIRST_POINT_BY = -np.log(0.4)
+
 
 class Quantiles(Marginal):
     """A law through a table of percentiles or return periods, given as lists or in a file.
@@ -67,6 +70,12 @@ class Quantiles(Marginal):
                 f"A table of quantiles ends at the return period {np.exp(points.hazards[-1]):,.6g}. "
                 "Beyond it the tail is exponential through the last two points, which understates a heavier "
                 'one. Choose the rule with `tail`: "exponential", "pareto", "capped" or a shape.'
+            )
+        if points.hazards[0] > _FIRST_POINT_BY:
+            found.append(
+                f"A table of quantiles starts at the return period {np.exp(points.hazards[0]):,.6g}. The "
+                "ordinary years below it are extrapolated, and set much of the mean. Add a point at the "
+                "median or lower."
             )
         return found
 

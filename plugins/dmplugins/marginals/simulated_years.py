@@ -32,6 +32,7 @@ def read_years(file: DataFile, column: Column | None, year: Column | None, years
         year = headed(table, _YEAR_HEADINGS) if year is None else year
         column = amounts_column(table, column, year, headed(table, _WEIGHT_HEADINGS))
         losses = with_blanks_settled(file, table, column)
+        table.check_losses(column)
         notes = [*table.warnings, *(f"{file.path.name}: {note}" for note in _unequal_weights(table, column))]
         if years is not None:
             return Years(_yearly(table, np.nan_to_num(losses), year, years), tuple(notes))
