@@ -65,6 +65,8 @@ def headline(found: "Assessment") -> str:
 
 def below_history(found: "Assessment") -> bool:
     """Whether the data's own value clearly exceeds the bound, which puts the marginals in doubt."""
+    if any(risk.recording.truncated_below is not None for risk in found.calibration.risks):
+        return False  # history lacks the small losses, so it should lie higher
     return found.historical - found.upper > _CLEARLY * abs(found.upper)
 
 
