@@ -1,18 +1,22 @@
 """The gradient estimator of Kim and Weber."""
 
+from dataclasses import replace
+from typing import Literal, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dmcore import Array, Cells, CertaintyEquivalent, GradientEstimator, InputError, Model, Problem
 from dmcore.draws import draw_mixture
 from dmplugins.densities import Densities, Method, check_density, tail_scale
+from dmplugins.gradients import aep
 
 _CHUNK_VALUES = 2**20
 _LARGEST_RATIO = 1e4
 # The sample is binned already. Finer bins than its own would part the cells by chance in the far tail.
-_BINS = 80
+_BINS = {"histogram": 80, "aep": 40, "gaep": 40}
+_ALGORITHMS = ("aep", "gaep")
 
 _stored: WeakKeyDictionary[Cells, dict["LikelihoodRatio", Densities]] = WeakKeyDictionary()
 
@@ -20,14 +24,25 @@ _stored: WeakKeyDictionary[Cells, dict["LikelihoodRatio", Densities]] = WeakKeyD
 class LikelihoodRatio(GradientEstimator):
     """The mean of a_i g_ij(L) / f(L) (L - VaR)^+ / (1 - p) over draws L of the mixture, as in Algorithm 2.
 
-    The densities g_ij are estimated once, from the run's own sample, then stored and interpolated.
-    Where an unused candidate reaches losses that the mixture does not, that sample supplies its part.
+    The densities g_ij are found once, from the run's own sample or by AEP or GAEP, and then stored.
+    Where an unused candidate reaches losses that the mixture does not, the sample supplies its part.
     """
 
-    density: Method = Field("kernel", description="How the densities are estimated.")
-    points: int | None = Field(
-        None, ge=10, le=10_000, description="Their grid: 1,000 points for a kernel, or 80 bins, by default."
+    density: Literal["kernel", "histogram", "aep", "gaep"] = Field(
+        "kernel", description="How the densities are found: from the sample, or from the copulas' cdfs."
     )
+    points: int | None = Field(
+        None, ge=10, le=10_000, description="Their grid: 1,000 points, or 80 bins, or 40 for aep and gaep."
+    )
+    boxes: int | None = Field(
+        None, ge=1, le=20_000, description="The work of aep or gaep at each edge of a bin, in boxes."
+    )
+
+    @model_validator(mode="after")
+    def _has_boxes(self) -> Self:
+        if self.boxes and self.density not in _ALGORITHMS:
+            raise InputError(f"is given, but density={self.density} has none. Use aep or gaep.", "boxes")
+        return self
 
     def check(self, model: Model) -> None:
         if not isinstance(model.measure, CertaintyEquivalent):
@@ -36,6 +51,8 @@ class LikelihoodRatio(GradientEstimator):
                 "Use gradient=finite_difference()."
             )
         check_density(model, "likelihood_ratio", "Use gradient=stop_loss().")
+        if self.density in _ALGORITHMS:
+            aep.check(model, self.density)
 
     def gradient(self, problem: Problem, weights: Array, size: int, rng: np.random.Generator) -> Array:
         measure, cells = problem.measure, problem.cells
@@ -63,6 +80,20 @@ class LikelihoodRatio(GradientEstimator):
         if self not in known:
             around = tail_scale(*cells.mixture(cells.uniform()), problem.measure.focus)
             sizes = np.full(len(cells.losses), problem.rows / len(cells.losses))
-            points = self.points or (_BINS if self.density == "histogram" else None)
-            known[self] = Densities.estimate(cells.losses, cells.masses, sizes, around, self.density, points)
+            method: Method = "kernel" if self.density == "kernel" else "histogram"
+            points = self.points or _BINS.get(self.density)
+            found = Densities.estimate(cells.losses, cells.masses, sizes, around, method, points)
+            known[self] = self._computed(problem, found) if self.density in _ALGORITHMS else found
         return known[self]
+
+    def _computed(self, problem: Problem, histogram: Densities) -> Densities:
+        """The histogram's bins, with the probabilities that the algorithm gives them."""
+        places = histogram.start + histogram.step * np.arange(0.5, histogram.values.shape[1] - 1)
+        edges = histogram.center + histogram.scale * np.sinh(places)
+        boxes = self.boxes or aep.BOXES[self.density][problem.model.dim]
+        laws = [aep.CellLaw(problem.model, cell.region, cell.copula, boxes) for cell in problem.layout.cells]
+        if self.boxes is None:
+            aep.check_work(laws, len(edges))
+        beyond = np.array([law.beyond(edges, self.density) for law in laws])
+        masses = np.maximum(-np.diff(beyond, prepend=1, append=0), 0)
+        return replace(histogram, values=masses / histogram.step)
