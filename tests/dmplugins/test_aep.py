@@ -85,7 +85,10 @@ def test_the_gradient_is_that_of_the_engines_sample(algorithm, dim):
     risks = ["gpd(0, 1)", "lognormal(0, 0.6)", "gpd(-0.1, 1)"][:dim]
     light = mixed(dim, risks=risks, candidates=["independence", "gumbel(4)"])
     problem = Problem(Controller.for_worst_case(Context.local(light, Options(samples=2**16))))
-    estimator, rng = GradientEstimator.create(f"likelihood_ratio({algorithm}, boxes=700)"), np.random.default_rng(0)
+    estimator, rng = (
+        GradientEstimator.create(f"likelihood_ratio({algorithm}, boxes=700)"),
+        np.random.default_rng(0),
+    )
     weights = np.array([[0.5, 0.5], [0.3, 0.7]])
     slopes = np.array([np.diff(estimator.gradient(problem, weights, 150_000, rng)[1])[0] for _ in range(10)])
     exact, error = (

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmcore import Array, Copula, InputError, Layer, Model
 from dmcore.draws import risks_at
@@ -114,8 +115,12 @@ class CellLaw:
         The boxes lie in the copula's cube, which bounds them however heavy the tails are.
         """
         count, dim = len(thresholds), self.model.dim
-        low, high, owner = np.zeros((count, dim)), np.ones((count, dim)), np.arange(count)
-        mass, beyond, spent = np.ones(count), np.zeros(count), np.zeros(count)
+        # The boxes that are still open, each with the number of its threshold.
+        low: Array = np.zeros((count, dim))
+        high: Array = np.ones((count, dim))
+        mass: Array = np.ones(count)
+        owner: Indices = np.arange(count)
+        beyond, spent = np.zeros((2, count))
         while (heavy := _heaviest(mass, owner, spent < self.boxes)).any():
             parts = self._cut(low[heavy], high[heavy], thresholds[owner[heavy]])
             owners = np.repeat(owner[heavy], 2**dim)
@@ -126,9 +131,10 @@ class CellLaw:
             is_open.reshape(-1, 2**dim)[:, [0, -1]] = False
             is_above.reshape(-1, 2**dim)[:, -1] = self._loss(high[heavy]) > thresholds[owner[heavy]]
             beyond += np.bincount(owners, parts[2] * is_above, count)
-            low, high, mass, owner = (
+            owner = np.append(owner[~heavy], owners[is_open])
+            low, high, mass = (
                 np.concatenate([kept[~heavy], new[is_open]])
-                for kept, new in zip((low, high, mass, owner), (*parts, owners), strict=True)
+                for kept, new in zip((low, high, mass), parts, strict=True)
             )
         shares = self._shares_beyond(low, high, thresholds[owner])
         return (beyond + np.bincount(owner, mass * shares, count)).clip(0, 1)
@@ -173,7 +179,7 @@ class CellLaw:
         return v.clip(0, 1)
 
 
-def _heaviest(mass: Array, owner: Indices, has_budget: Array) -> Array:
+def _heaviest(mass: Array, owner: Indices, has_budget: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The open boxes that hold at least the mean probability of those with the same threshold."""
     means = np.bincount(owner, mass)[owner] / np.bincount(owner)[owner]
     return has_budget[owner] & (mass > 0) & (mass >= 0.999 * means)
