@@ -8,7 +8,7 @@ from scipy import optimize as solvers
 from scipy import stats
 
 import dmcore
-from benchmarks.decisions import scenario_lp
+from benchmarks.decisions import market, scenario_lp
 from dmcore import InputError, Model
 from dmcore.simulation.options import Options
 from dmcore.workflows.decisions.allowed import allowed_weights
@@ -191,6 +191,14 @@ def test_the_frontier_and_the_ranges_match_the_closed_form():
     least = solvers.minimize_scalar(exact, bounds=(0, 1))
     ends = [solvers.brentq(lambda w: exact(w) - least.fun - found.allowance, least.x, end) for end in (0, 1)]
     assert found.ranges["X1"] == pytest.approx(ends, abs=0.005)
+
+
+def test_a_cap_on_the_mean_that_leaves_one_portfolio():
+    chosen = market(8)
+    means = chosen.part_means
+    found = dmcore.optimize(chosen, max_mean=means.min(), samples=256, frontier=2)
+    for decision in (found.decision, found.frontier[-1].decision):
+        assert list(decision.values()) == pytest.approx(1.0 * (means == means.min()), abs=1e-6)
 
 
 def test_a_flat_optimum_says_how_flat():

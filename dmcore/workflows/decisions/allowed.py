@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from dmcore.base.arrays import Array, Mask
-from dmcore.base.errors import DmriskError, InputError, brief, suggest
+from dmcore.base.errors import InputError, brief, suggest
 from dmcore.base.spelling import option
 from dmcore.model.model import Model
 from dmcore.model.segments import members
@@ -81,8 +81,12 @@ class Allowed:
         )
         return found.x * unit if found.success else None
 
-    def nearest(self, weights: Array) -> Array:
-        """Allowed weights that differ from these by the least sum of sizes."""
+    def nearest(self, weights: Array, known: Array | None = None) -> Array:
+        """Allowed weights that differ from these by the least sum of sizes.
+
+        Where the constraints leave a single point, rounding can hide it from the solver. The answer is
+        then `known`, which are allowed weights, or else any that are.
+        """
         from scipy.optimize import linprog
 
         (low, high), unit = self.box, self.budget
@@ -98,10 +102,12 @@ class Allowed:
             bounds=np.column_stack([0 * reach, reach]),
             options={"primal_feasibility_tolerance": _SLACK},
         )
-        if not found.success:
-            raise DmriskError(f"The constraints leave too little room to solve. Loosen one. {found.message}")
-        rises, falls = found.x.reshape(2, -1)
-        return np.clip(weights + unit * (rises - falls), low, high)
+        if found.success:
+            rises, falls = found.x.reshape(2, -1)
+            return np.clip(weights + unit * (rises - falls), low, high)
+        if known is None and (known := self.least(0 * weights)) is None:
+            raise InputError("The constraints leave no room beyond rounding. Loosen one a little.")
+        return known
 
     def tidied(self, weights: Array) -> Array:
         """The weights with those that only rounding keeps from a bound put on it."""

@@ -77,7 +77,7 @@ class Certified(Objective):
         for _ in range(_PROGRAMS):
             if (solved := self._relaxation(groups, allowed, weights, level.u)) is None:
                 break
-            found, u, floor = allowed.nearest(solved[0]), solved[1], max(floor, solved[2])
+            found, u, floor = allowed.nearest(solved[0], weights), solved[1], max(floor, solved[2])
             # A tie stays with the smooth steps, as the program would wander to a corner of a flat optimum.
             if (reached := self._level(found)).value < level.value - _SOLVED / 10 * sample.spread(weights):
                 weights, level = found, reached

@@ -102,7 +102,7 @@ class Objective(ABC):
                 # A range is printed to two or three digits.
                 options={"maxiter": self.steps, "ftol": self.precision * (1 if aim is None else 100)},
             )
-        return allowed.nearest(start + units * found.x[:dim]) if np.isfinite(found.x).all() else start
+        return allowed.nearest(start + units * found.x[:dim], start) if np.isfinite(found.x).all() else start
 
 
 def linear_rows(allowed: Allowed, start: Array, units: Array, extra: int) -> tuple[Array, Array]:

@@ -152,8 +152,15 @@ def _frontier(
     found = [safest]
     for mean in np.linspace(most, least, points)[1:]:
         valuation.report("frontier", len(found), points)
-        found.append(allowed.tidied(objective.nearby(allowed.with_mean(means, mean), found[-1])))
+        # The way to the boldest portfolio passes every mean, so the start keeps to the cap.
+        start = found[-1] + (boldest - found[-1]) * _share(means @ found[-1], mean, means @ boldest)
+        found.append(allowed.tidied(objective.nearby(allowed.with_mean(means, mean), start)))
     return found
+
+
+def _share(first: float, wanted: float, last: float) -> float:
+    """How far along the way down from `first` to `last` the wanted amount lies."""
+    return (first - wanted) / (first - last) if first > wanted else 0.0
 
 
 def _point(
