@@ -212,7 +212,8 @@ class Controller:
         work_now = work_needed(latest, target)
         for empty in () if stopping or _at_jump(latest) else methods.rivals(latest, work_now):
             rival = self._solved(self._filled(empty), optimise, latest.sign)
-            if work_needed(rival, target) < work_now:
+            margin = policy.RIVAL_MARGIN if empty.plan.source.alignment is None else 1
+            if margin * work_needed(rival, target) < work_now:
                 return rival.sample
         empty = methods.regridded(latest, target)
         return empty and self._extended(empty, self.sample.plan.sizes)

@@ -64,7 +64,8 @@ class Methods:
         fitted_before = self._adapted is not None or (
             plan.source.reaches_extremes and not self._has_shared_inputs
         )
-        if self.can_adapt and not fitted_before and work > self._slow_work:
+        comparable = plan.sizes.max() >= policy.ADAPTED_ROWS  # a smaller sample's error may yet fall fast
+        if self.can_adapt and comparable and not fitted_before and work > self._slow_work:
             yield self._fitted(latest.sign)
 
     def regridded(self, latest: Evaluation, target: float) -> Sample | None:

@@ -66,6 +66,9 @@ RARE_EFFECT_IN_FRONT = 4
 LEAST_FORESIGHT, MOST_FORESIGHT = 4, 1000
 """The growth from which rare values are looked for in advance, and beyond which it cannot be guessed."""
 
+RIVAL_MARGIN = 2
+"""A fitted proposal must promise this gain, as its error tends to fall more slowly than plain rows'."""
+
 WORK_EXPONENT = 1.5
 """Work grows about as this power of the precision: 2 for random points, and at best 1 for Sobol's."""
 
