@@ -58,7 +58,8 @@ class Copula(Component):
         super().__pydantic_init_subclass__(**kwargs)
         # A family that changes its parent's map must not keep the parent's short cut to it.
         parent = next(base for base in cls.__mro__ if "from_scores" in vars(base))
-        if "from_uniforms" in vars(cls) and parent not in (cls, Copula) and _is_short_cut(parent):
+        changed = getattr(parent, "from_uniforms", cls.from_uniforms) is not cls.from_uniforms
+        if changed and parent is not Copula and _is_short_cut(parent):
             cls.from_scores = Copula.from_scores  # type: ignore[method-assign]
 
     def __init__(self, /, **fields: Any) -> None:

@@ -71,3 +71,8 @@ def test_rows_of_one_event_do_not_pass_for_independent_events(tmp_path, last, no
     path = written(tmp_path, f"EventId,Rate,Loss\n1,0.1,100\n2,0.01,700\n{last},0.01,300\n")
     found = Marginal.create("event_loss_table", file=path).notes()
     assert sum("EventId repeats values" in note for note in found) == notes
+
+
+def test_a_period_whose_row_is_dropped_does_not_pass_for_free_of_loss(tmp_path):
+    losses = read_losses(written(tmp_path, "Year,Loss\n1,5\n2,N/A\n4,1\n"), periods=5)
+    assert "period still counts" in losses.warnings[0]

@@ -138,6 +138,10 @@ class WideReader:
             if not (own := [c for c in dataset.kinds if folded(c.name) in map(folded, names)]):
                 continue
             values, rows = self._values(dataset, own)
+            if np.isnan(values).any():
+                dataset.account.doubt(
+                    "A dropped row's period still counts, without that row's losses, so they are understated."
+                )
             warn_of_shape(dataset, [column.name for column in own], values[rows], numbered=True)
             stamps.append(_stamps(dataset.subset(rows.tolist()), alone=len(datasets) == 1))
             blocks.append(np.zeros((len(rows), len(names))))

@@ -123,8 +123,8 @@ def _read(file: DataFile, column: Column | None, rate_column: Column | None) -> 
             )
         if (event := headed(table, _EVENT_HEADINGS)) and len(set(table.text(event))) < len(table):
             notes += (
-                f"{file.path.name}: The column {event} repeats values, but each row is read as an event of its "
-                "own. If such rows are parts of one event, that understates the tail: add up their losses, or "
-                "pick rows with `where`.",
+                f"{file.path.name}: The column {event} repeats values, but each row is read as an event "
+                "of its own. If such rows are parts of one event, that understates the tail: add up their "
+                "losses, or pick rows with `where`.",
             )
     return _Events(losses, rates, notes)

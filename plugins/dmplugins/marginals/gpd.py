@@ -6,13 +6,14 @@ import numpy as np
 from pydantic import Field, FiniteFloat
 from scipy.special import exprel
 
-from dmcore import Array, Default, InputError, Marginal, Recording, TailFit
+from dmcore import Array, Default, InputError, Recording, TailFit
 from dmplugins.marginals.excesses import fit_excesses, goodness
 from dmplugins.marginals.exponential_moments import log_integral
+from dmplugins.marginals.hazard import FromHazard
 from dmplugins.marginals.observations import observed
 
 
-class Gpd(Marginal):
+class Gpd(FromHazard):
     """The generalised Pareto distribution.
 
     P(X > x) = (1 + shape (x - location) / scale)^(-1 / shape), and shape 0 is the exponential.
@@ -56,18 +57,6 @@ class Gpd(Marginal):
     @property
     def free_parameters(self) -> int:
         return 2
-
-    def cdf(self, x: Array) -> Array:
-        return -np.expm1(-self._hazard(x))
-
-    def sf(self, x: Array) -> Array:
-        return np.exp(-self._hazard(x))
-
-    def quantile(self, u: Array) -> Array:
-        return self._at_hazard(-np.log1p(-u))
-
-    def isf(self, s: Array) -> Array:
-        return self._at_hazard(-np.log(s))
 
     def pdf(self, x: Array) -> Array:
         local = self.scale + self.shape * (x - self.location)

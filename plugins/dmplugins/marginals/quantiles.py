@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import exprel
 
-from dmcore import Array, DataFile, InputError, Marginal
+from dmcore import Array, DataFile, InputError
 from dmplugins.marginals.columns import file_first
 from dmplugins.marginals.forms import check_form
 from dmplugins.marginals.gpd import Gpd
+from dmplugins.marginals.hazard import FromHazard
 from dmplugins.marginals.quantile_points import MOST_POINTS, Points, given_points, read_points
 
 _ROUNDING = 1e-12  # relative, of the hazard at a level such as 1 - 1e-5
@@ -21,7 +22,7 @@ _Shape = Annotated[float, Field(ge=-1, le=_HEAVIEST)]
 _FIRST_POINT_BY = -np.log(0.4)
 
 
-class Quantiles(Marginal):
+class Quantiles(FromHazard):
     """A law through a table of percentiles or return periods, given as lists or in a file.
 
     Between two points the loss is a straight line in the logarithm of the return period, 1 / (1 - level).
@@ -78,18 +79,6 @@ class Quantiles(Marginal):
                 "median or lower."
             )
         return found
-
-    def cdf(self, x: Array) -> Array:
-        return -np.expm1(-self._hazard(x))
-
-    def sf(self, x: Array) -> Array:
-        return np.exp(-self._hazard(x))
-
-    def quantile(self, u: Array) -> Array:
-        return self._at_hazard(-np.log1p(-u))
-
-    def isf(self, s: Array) -> Array:
-        return self._at_hazard(-np.log(s))
 
     def expectation(self) -> float:
         least = self._knots[1][:1]
