@@ -76,3 +76,11 @@ def test_rows_of_one_event_do_not_pass_for_independent_events(tmp_path, last, no
 def test_a_period_whose_row_is_dropped_does_not_pass_for_free_of_loss(tmp_path):
     losses = read_losses(written(tmp_path, "Year,Loss\n1,5\n2,N/A\n4,1\n"), periods=5)
     assert "period still counts" in losses.warnings[0]
+
+
+def test_a_layer_on_a_year_loss_table_does_not_pass_for_one_on_each_event(tmp_path):
+    path = written(tmp_path, "Year,Loss\n1,40\n1,40\n3,10\n")
+    table = Marginal.create("empirical", file=path, years=4)
+    with pytest.raises(InputError, match="added up before a layer acts"):
+        Marginal.create("reinsured", of=table, retention=50)
+    assert Marginal.create("reinsured", of=table, retention=50, per="year").expectation() == pytest.approx(15)

@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from dmcore import Array, InputError, Marginal
 from dmplugins.marginals.compound import Compound
 from dmplugins.marginals.derived import Derived, Law
+from dmplugins.marginals.empirical import Empirical
 from dmplugins.marginals.event_loss_table import EventLossTable
 from dmplugins.marginals.layer import Limit, bound
 from dmplugins.marginals.treaties.bands import Claims, Tower
@@ -78,6 +79,12 @@ class Reinsured(Derived):
             raise InputError(
                 f"is missing, and a layer cannot reach the claims inside {self.of.name}. Reinsure the claims "
                 'there, or set per = "year" for a layer on the total.',
+                "per",
+            )
+        if self.per is None and isinstance(self.of, Empirical) and self.of.years is not None:
+            raise InputError(
+                "is missing, and the events of a year loss table are added up before a layer acts. Set "
+                'per = "year" for a layer on the total, or give the events as an event_loss_table.',
                 "per",
             )
         if not self._per_claim and (
