@@ -13,6 +13,7 @@ from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
 from typing import Any, Generic
 from uuid import uuid4
+from weakref import WeakSet
 
 from dmcore.base.errors import DmriskError, InputError, brief
 from dmcore.model.model import Model
@@ -60,6 +61,7 @@ class Cluster:
     ) -> Iterator[tuple[Task, Summary]]:
         """Each task with `function(shared, task)`, in the order of the tasks."""
         stored: dict[int, tuple[object, Any]] = {}
+        running: WeakSet[Any] = WeakSet()
 
         def store(value: object) -> Any:
             # Submitted and not scattered, so that the scheduler can restore it when a worker dies.
@@ -72,11 +74,17 @@ class Cluster:
             packed, components = _pack(task)
             key, work = f"dmrisk-{uuid4().hex}", (pkgutil.resolve_name, f"{_ON_WORKER}:work")
             call = operator.call, work, store(software), store(job), packed, *map(store, components)
-            return self._client.get({key: call}, key, sync=False)
+            running.add(future := self._client.get({key: call}, key, sync=False))
+            return future
 
         software, job = self._software.parcel(), (function, shared)
-        with self._explained():
-            yield from in_order(submit, self._wait, tasks, max(4 * self._threads(), _LEAST_IN_FLIGHT))
+        try:
+            with self._explained():
+                yield from in_order(submit, self._wait, tasks, max(4 * self._threads(), _LEAST_IN_FLIGHT))
+        finally:
+            # A traceback would keep these alive, and with them the workers of an adaptive cluster.
+            for future in (*running, *(future for _, future in stored.values())):
+                future.release()
 
     def _threads(self) -> int:
         return sum(self._client.nthreads().values())

@@ -251,8 +251,10 @@ def test_a_task_that_times_out_ends(rig):
     def impatient(*_):
         raise TimeoutError("the licence server is slow")
 
-    with pytest.raises(dmcore.DmriskError, match="gave up on a task: the licence server is slow"):
+    with pytest.raises(dmcore.DmriskError, match="gave up on a task: the licence server is slow") as failure:
         on_cluster(rig, impatient, [0])
+    rig.client.nthreads()  # one round trip, after which the client has let go
+    assert failure.traceback and not rig.client.futures
 
 
 @pytest.mark.parametrize("error", ["TimeoutError", "KeyError"])

@@ -62,6 +62,16 @@ def test_gaep_serves_a_loss_that_is_no_sum():
     assert beyond("gaep", model, s) == pytest.approx(exact, rel=2e-3)
 
 
+def test_the_gaussian_cdf_of_three_risks_is_exact_enough_to_be_differenced():
+    rho = np.array([0.9, -0.6, -0.4])
+    matrix = [[1, rho[0], rho[1]], [rho[0], 1, rho[2]], [rho[1], rho[2], 1]]
+    found = Copula.create("gaussian", correlation=matrix).cdf(
+        np.array([[0.5] * 3, [0.5, 0.5, 1], [0, 1, 0.3]])
+    )
+    sheppard = 1 / 8 + np.arcsin(rho).sum() / (4 * np.pi), 1 / 4 + np.arcsin(rho[0]) / (2 * np.pi)
+    assert found == pytest.approx([*sheppard, 0], abs=1e-8)
+
+
 @cache
 def engine(dim):
     """The VaR of equal weights by the engine, with its interval."""

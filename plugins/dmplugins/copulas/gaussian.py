@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dmcore import Array, Default, Ranks, StrengthPath, Ties
-from dmcore.numerics import Indices, open_unit
+from dmcore.numerics import Indices, open_unit, within_frechet_bounds
 from dmplugins.copulas.correlated import Repair
 from dmplugins.copulas.correlation import check_rows, estimated
 from dmplugins.copulas.elliptical import Elliptical
+from dmplugins.copulas.orthant import LEAST_EIGENVALUE, triple_probability
 from dmplugins.copulas.paths import MatrixPath, rough_matrix
 from dmplugins.copulas.tables import off_the_faces
 
@@ -43,6 +44,16 @@ class Gaussian(Elliptical):
 
     def scale_rule(self) -> tuple[Array, Array]:
         return np.zeros(1), np.ones(1)
+
+    def cdf(self, u: Array) -> Array:
+        """Three risks take one quadrature, unless their matrix is too nearly singular for it."""
+        if u.shape[1] != 3 or np.linalg.eigvalsh(matrix := self.matrix(3))[0] < LEAST_EIGENVALUE:
+            return super().cdf(u)
+        inside, found = ((u > 0) & (u < 1)).all(axis=1), np.empty(len(u))
+        found[~inside] = super().cdf(u[~inside])
+        for rows in np.array_split(np.flatnonzero(inside), 1 + len(u) // 2048):
+            found[rows] = triple_probability(open_unit(u[rows]), matrix)
+        return within_frechet_bounds(found, u)
 
     def logpdf(self, u: Array) -> Array:
         lower, z = np.linalg.cholesky(self.regular_matrix(u.shape[1])), ndtri(off_the_faces(u)).T

@@ -4,9 +4,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from dmcore import Array
-from dmcore.numerics import open_unit
+from dmcore.numerics import expit, open_unit
 
 _NO_SPREAD = 1e-6
+# Logits of the first risk's level, as a share of its limit. The rule is good to 1e-7 from this eigenvalue on.
+_SHARE_LOGITS, LEAST_EIGENVALUE = np.arange(-24, 24.1, 0.5), 0.05
 
 
 def pair_probability(h: Array, k: Array, rho: Array) -> Array:
@@ -16,6 +18,16 @@ def pair_probability(h: Array, k: Array, rho: Array) -> Array:
     root = np.sqrt(np.maximum((1 - rho) * (1 + rho), 1e-60))
     wedges = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root)
     return (ndtr(h) + ndtr(k) - ((h < 0) != (k < 0))) / 2 - wedges
+
+
+def triple_probability(u: Array, matrix: Array) -> Array:
+    """The Gaussian copula of three risks: the pair's probability given the first, by the trapezoid rule."""
+    shares = expit(_SHARE_LOGITS)
+    first = ndtri(u[:, :1] * shares)
+    rho, spreads = matrix[0, 1:], np.sqrt(1 - matrix[0, 1:] ** 2)
+    h, k = ((ndtri(u[:, [j + 1]]) - rho[j] * first) / spreads[j] for j in (0, 1))
+    partial = (matrix[1, 2] - rho.prod()) / spreads.prod()
+    return u[:, 0] * (pair_probability(h, k, partial) @ (shares * (1 - shares) / 2))
 
 
 def joint_probability(limits: Array, factor: Array, w: Array) -> float:
