@@ -5,6 +5,7 @@ the same shape. Code that keeps nothing between calls, or guards it with a lock,
 """
 
 import dis
+import inspect
 import sys
 import time
 from collections.abc import Callable, Collection
@@ -12,6 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import lru_cache
 from itertools import pairwise
+from traceback import walk_stack
 from types import CodeType, FrameType
 from typing import Any, TypeAlias
 
@@ -87,8 +89,14 @@ def _stepping(call: Call, packages: Collection[str], visit: Callable[[_Place], o
     def step(frame: FrameType, event: str, _: object) -> Any:
         if event in ("opcode", "line") and frame.f_lasti in _after_writes(frame.f_code):
             visit((frame.f_code, frame.f_lasti))
+            # Python 3.13 stops reporting the steps of code that another thread has run meanwhile.
+            for outer, _line in walk_stack(frame):
+                outer.f_trace_opcodes |= outer.f_trace is step
         return step
 
+    # Python 3.12 reports steps only if some frame has asked for them before the tracing starts.
+    if (own := inspect.currentframe()) is not None:
+        own.f_trace_opcodes = True
     before = sys.gettrace()
     sys.settrace(enter)
     try:
