@@ -84,3 +84,9 @@ def test_a_layer_on_a_year_loss_table_does_not_pass_for_one_on_each_event(tmp_pa
     with pytest.raises(InputError, match="added up before a layer acts"):
         Marginal.create("reinsured", of=table, retention=50)
     assert Marginal.create("reinsured", of=table, retention=50, per="year").expectation() == pytest.approx(15)
+
+
+def test_a_net_loss_has_its_mean_where_the_gross_one_has_none():
+    # The gross loss is -1 + Y with P(Y > y) = (1 + 2 y)^(-1/2), so min(Y, 1) has the mean sqrt(3) - 1.
+    net = Marginal.create("reinsured(gpd(2, 1, location=-1), retention=0)")
+    assert net.expectation() == pytest.approx(3**0.5 - 2, rel=1e-6)

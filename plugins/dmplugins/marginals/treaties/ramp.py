@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmcore import Array, Marginal
-from dmcore.numerics import integrate_panels
+from dmcore.numerics import integrate_panels, tail_integral
 
 Areas = Callable[[Array], Array]
 """Gives the integral of a survival function between each two of some rising edges, along its last axis."""
@@ -154,10 +154,17 @@ class Ramped:
         if np.isfinite(least := self.ramp.at(-np.inf)):
             return least + float(self.stop_loss(np.array([least]))[0])
         # On the first rung, E min(X, 0) is what lies below the value at 0.
-        zero = np.zeros(1)
-        gains = self.of.expectation() - self.of.stop_loss(zero)[0] if self.of.cdf(-zero - 1e-300)[0] else 0.0
-        above = float(self.stop_loss(zero)[0])
-        return above if above == np.inf else above + self.ramp.rungs[0].slope * gains
+        above = float(self.stop_loss(np.zeros(1))[0])
+        return above if above == np.inf else above + self.ramp.rungs[0].slope * self._mean_below_zero()
+
+    def _mean_below_zero(self) -> float:
+        """E min(X, 0). Where the losses have no mean to take off, it comes from the quantiles."""
+        chance = self.of.cdf(np.array([-1e-300]))
+        if not chance[0]:
+            return 0.0
+        if (losses := float(self.of.stop_loss(np.zeros(1))[0])) < np.inf:
+            return self.of.expectation() - losses
+        return -float(tail_integral(lambda u: -self.of.quantile(u), chance)[0])
 
     @property
     def accuracy(self) -> float:
