@@ -1,5 +1,6 @@
 """Turns an evaluation into statements: which regions matter, and what the reader should be warned of."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from dmcore.base.spelling import option
 from dmcore.estimation import policy
 from dmcore.estimation.evaluation import Evaluation
 from dmcore.estimation.inference import Inference, infer_quantile
+from dmcore.interfaces.solver import Solution
 from dmcore.model.finiteness import finiteness_notes
 from dmcore.results.parts import Estimate, Region
 from dmcore.simulation.options import Options
@@ -17,9 +19,17 @@ _FEW_TAIL_ROWS = 100
 _TABLES = " Tables and grids limit the accuracy here, so more samples would not help."
 
 
-def quantile(worst: Inference) -> dict[str, Any]:
-    """The fields of a result that give the worst case's VaR."""
-    found = worst if worst.evaluation.sample.model.measure.is_quantile else infer_quantile(worst.evaluation)
+def quantile(worst: Inference, found_regions: Sequence[Region]) -> dict[str, Any]:
+    """The fields of a result that give VaR under the weights that it reports."""
+    evaluation, found = worst.evaluation, worst
+    if not evaluation.sample.model.measure.is_quantile:
+        # A region that does not matter to the measure is reported with equal weights, and may matter to VaR.
+        weights = np.reshape(
+            [list(region.weights.values()) for region in found_regions], evaluation.cells.index.shape
+        )
+        if not evaluation.is_of(weights, evaluation.sign):
+            evaluation = Evaluation(evaluation.sample, Solution(weights), sign=0)
+        found = infer_quantile(evaluation)
     return {"quantile": found.value, "quantile_stderr": found.stderr, "quantile_interval": found.interval}
 
 

@@ -54,11 +54,12 @@ class RareEvents:
         """What single risks add beyond a level, over a tail that fades on as before; 0 if below `least`.
 
         A tail that fades steadily shows its size in the scatter of the last few rows. One that only seems
-        to bend, where the control variate sets in, is as steady without the control; but then the sample
+        to bend, where a high control variate sets in, is as steady without the control; but then the sample
         must have met the control's own events.
         """
         found = max(self._surprise(level, least, stressed) for stressed in (False, True))
-        if found and self.sample.tally.control is not None and self._meets_control:
+        high_control = self.sample.plan.source.proposals and self.sample.tally.control is not None
+        if found and high_control and self._meets_control:
             plain = replace(self, controlled=False)
             return (
                 found if any(plain._surprise(level, least, stressed) for stressed in (False, True)) else 0.0

@@ -24,13 +24,14 @@ def worst_case(context: Context, solved: Solved) -> dict[str, Any]:
     evaluation, sample = worst.evaluation, worst.evaluation.sample
     looks = [*solved.history, (sample.rows, worst.value, worst.stderr)]
     rounds = {rows: Round(samples=rows, value=value, stderr=error) for rows, value, error in looks}
+    regions = findings.regions(evaluation, options.tolerance)
     return {
         "value": worst.value,
         "stderr": worst.stderr,
         "interval": worst.interval,
         "converged": worst.converged,
-        **findings.quantile(worst),
-        "regions": findings.regions(evaluation, options.tolerance),
+        **findings.quantile(worst, regions),
+        "regions": regions,
         "benchmarks": {},
         "history": list(rounds.values()),
         "solver": Solving(
@@ -79,7 +80,7 @@ def mean_of_sum(context: Context, *, benchmarks: bool) -> dict[str, Any]:
         "stderr": exact.stderr,
         "interval": (exact.value - 2 * exact.stderr, exact.value + 2 * exact.stderr),
         "converged": exact.stderr <= context.options.tolerance * abs(exact.value),
-        **findings.quantile(sampled),
+        **findings.quantile(sampled, regions),
         "regions": regions,
         "benchmarks": dict.fromkeys(keys if benchmarks else (), exact),
         "best": best if benchmarks and regions else None,

@@ -211,3 +211,10 @@ def test_a_control_variate_whose_events_no_draw_meets_adds_no_bias():
 def test_avar_within_the_largest_loss_has_no_error():
     risks = ["empirical([0, 3e7], [99, 1])", "empirical([0, 150], [999, 1])"]
     assert_holds(solved(risks, "avar(0.9999)", "clayton(2)", aggregation="sum([-0.5, 1])"), 150, 1e-6)
+
+
+def test_a_layer_on_a_total_has_the_error_of_its_own_tail():
+    inner = Model(risks=["normal(10, 1)"] * 2, center="gaussian(0.5)", measure="avar(0.9)")
+    ceded = {"type": "reinsured", "of": {"type": "total", "model": inner}, "retention": 24, "view": "ceded"}
+    z = max(4 / 3**0.5, stats.norm.ppf(0.99))
+    assert_holds(solved([ceded], "avar(0.99)"), 3**0.5 * stats.norm.pdf(z) / 0.01 - 4, 0.01)

@@ -19,7 +19,7 @@ from dmcore.model.finiteness import check_finite
 from dmcore.model.model import Model
 from dmcore.model.subtree import Purpose, Quantile, Subtree
 
-_UNSTATED = Quantile(level=0.99)
+_UNSTATED, _FAR = Quantile(level=0.99), Quantile(level=0.999)
 
 
 class InnerModel(BaseModel):
@@ -107,7 +107,13 @@ class Total(Subtree):
         return self.table.error / size if size else 0.0
 
     def notes(self) -> list[str]:
-        return self.model.notes()
+        if not self.model.dependence.candidates:
+            return self.model.notes()
+        uncertified = (
+            f"{self} lies inside another marginal. It takes the mixture that is worst for its own "
+            f"{self.model.measure.label}, so the result is not certified to be the worst case."
+        )
+        return [*self.model.notes(), uncertified]
 
     def to_dict(self) -> dict[str, Any]:
         table = super().to_dict()
@@ -120,7 +126,8 @@ class Total(Subtree):
 
     @cached_property
     def _purpose(self) -> Purpose:
-        return Purpose((self.model.measure,), 1.0)
+        """Inside another marginal, nothing says which losses will matter, so the error covers the far tail."""
+        return Purpose((self.model.measure, _FAR), 1.0)
 
     @cached_property
     def _mean(self) -> float:
@@ -139,6 +146,9 @@ class _Placed(Total):
     @property
     def accuracy(self) -> float:
         return 0.0
+
+    def notes(self) -> list[str]:
+        return self.model.notes()
 
     @cached_property
     def _purpose(self) -> Purpose:
