@@ -80,7 +80,7 @@ def mean_of_sum(context: Context, *, benchmarks: bool) -> dict[str, Any]:
         "stderr": exact.stderr,
         "interval": (exact.value - 2 * exact.stderr, exact.value + 2 * exact.stderr),
         "converged": exact.stderr <= context.options.tolerance * abs(exact.value),
-        **findings.quantile(sampled, regions),
+        **findings.quantile(sampled, ()),
         "regions": regions,
         "benchmarks": dict.fromkeys(keys if benchmarks else (), exact),
         "best": best if benchmarks and regions else None,

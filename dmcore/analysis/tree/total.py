@@ -126,7 +126,7 @@ class Total(Subtree):
 
     @cached_property
     def _purpose(self) -> Purpose:
-        """Inside another marginal, nothing says which losses will matter, so the error covers the far tail."""
+        """Inside another marginal nothing says which losses matter, so the error covers the far tail."""
         return Purpose((self.model.measure, _FAR), 1.0)
 
     @cached_property

@@ -82,7 +82,9 @@ class MarshallOlkin(Copula):
             slopes = np.bincount(risk, 2 * (cdf - shares) * cdf * own, dim).astype(float)
             return ((cdf - shares) ** 2).sum(), slopes
 
-        found = minimize(distance, np.full(dim, 0.5), jac=True, method="L-BFGS-B", bounds=[(0, 1)] * dim)
+        # At 0 no single exposure has an effect, so the search must start from somewhere better than that.
+        start = min((np.full(dim, a) for a in np.geomspace(0.01, 1, 15)), key=lambda a: distance(a)[0])
+        found = minimize(distance, start, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * dim)
         return cls(alpha=found.x.tolist())
 
     def _exposures(self, dim: int) -> Array:
