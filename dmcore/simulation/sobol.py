@@ -20,7 +20,7 @@ _MANTISSA = 52
 _ONE = np.float64(1).view(np.uint64)
 
 # glibc hands freed memory back to the system until it has seen a larger piece freed, of up to 32 MB. Every
-# block's arrays would be paged in afresh, which takes a sixth of a long run. This piece is never touched.
+# block's arrays would be paged in afresh, which can triple the time of a cheap step.
 np.empty(31 * 2**20, dtype=np.uint8)
 
 
