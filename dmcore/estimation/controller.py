@@ -146,7 +146,7 @@ class Controller:
 
     def _tightening_helps(self, found: Inference, rows_before: int) -> bool:
         stuck = self._aim.rtol < self.context.options.tolerance and self.sample.rows == rows_before
-        helps = not (self.sample.plan.source.reaches_extremes or self.context.model.measure.is_quantile)
+        helps = not (self._methods.can_adapt or self.context.model.measure.is_quantile)
         return helps and not stuck and found.unsampled > 0 and found.evaluation.size > 0
 
     def _tighten(self, evaluation: Evaluation) -> None:

@@ -136,6 +136,11 @@ class Evaluation:
         """What a relative tolerance is relative to: the value as it is reported, without its sign."""
         return abs(self.value - self.sample.model.origin)
 
+    @cached_property
+    def has_unseen_values(self) -> bool:
+        """Whether values that no plain row is likely to meet would show beside the error."""
+        return self.rare.surprise(1 / self.rare.rows, self.stderr / 2) > 0
+
     @property
     def replicates_agree(self) -> bool:
         """Whether they differ by rounding alone, which does not prove that they have missed nothing."""

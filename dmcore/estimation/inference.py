@@ -139,7 +139,7 @@ def _with_rare_events(found: Inference, ceiling: float) -> Inference:
     rare, source = found.evaluation.rare, found.evaluation.sample.plan.source
     most = max(ceiling - found.value, 0)
     level = REACH if source.reaches_extremes else 1 / rare.rows
-    if source.reaches_extremes or rare.surprise(level, found.stderr / 2):
+    if source.reaches_extremes or found.evaluation.has_unseen_values:
         fall, rise = 2 * rare.fall_and_rise(level)
         found = _widened(found, fall, min(rise, most), _RARE)
     if not source.reaches_extremes and (row := rare.one_row_at_a_jump) > 10 * found.stderr:

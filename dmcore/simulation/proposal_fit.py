@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from dmcore.base.arrays import Array, Indices
+from dmcore.base.arrays import Array, Indices, Mask
 from dmcore.simulation.proposal import Proposal
 
 PLAIN_SHARE, SCOUT_SHARE = 0.15, 0.15
@@ -121,10 +121,10 @@ def _merged(proposal: Proposal) -> Proposal:
     near = np.abs(ordered.centers - ordered.centers[:, None]) < ordered.widths[:, None]
     first = _first_alike(near & (ordered.directions @ ordered.directions.T > _PARALLEL))
     kept = np.unique(first)
-    return replace(ordered.only(kept), shares=np.bincount(first, ordered.shares)[kept])
+    return replace(ordered.only(kept), shares=np.bincount(first, ordered.shares)[kept].astype(float))
 
 
-def _first_alike(alike: Array) -> Indices:
+def _first_alike(alike: Mask) -> Indices:
     """For each row of a square table, the earliest row that is like it and stands for itself."""
     first = np.arange(len(alike))
     for row in range(len(alike)):

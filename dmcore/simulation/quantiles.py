@@ -51,7 +51,7 @@ class QuantileTable:
     def __call__(self, v: Array, piece: Indices, position: Array) -> Array:
         """The risks (dim, n) for copula values (dim, n), located by `locate`."""
         if self._untabled.all():
-            x = np.empty(v.shape)
+            x: Array = np.empty(v.shape)
         else:
             x = horner(
                 self._coefficients, piece + self._offsets if len(self._distinct) > 1 else piece, position

@@ -17,6 +17,7 @@ from dmcore.model.dependence import Dependence
 from dmcore.model.model import Model
 from dmcore.model.subtree import Purpose, Subtree
 from dmcore.numerics import weighted_quantile
+from dmcore.plugins.registry import registry
 from dmcore.results.parts import Region
 from dmcore.simulation.context import Context, open_context
 from dmcore.simulation.options import DEFAULT_RTOL, DEFAULT_SEED, Options
@@ -46,11 +47,13 @@ def tabulate(model: Model, purpose: Purpose) -> Tabulation:
     sequence = np.random.SeedSequence(
         DEFAULT_SEED if purpose.seed is None else purpose.seed, spawn_key=(15, *purpose.path)
     )
-    options = Options(seed=int(sequence.generate_state(1)[0]), rtol=purpose.rtol)
+    # The run's own number of workers is not known here, and a third party's code may need to be alone.
+    workers = None if all(registry().bundled(type(part)) for part in model.components()) else 1
+    options = Options(seed=int(sequence.generate_state(1)[0]), rtol=purpose.rtol, workers=workers)
     regions, certified, notes = _worst_weights(model, options)
     copula = model.copula([list(region.weights.values()) for region in regions] or None)
     fixed = model.equivalent.varied(dependence=Dependence(center=copula), sampler=None)
-    with open_context(fixed, Options(seed=options.seed, max_samples=_FIRST_SIZE * REPLICATES)) as context:
+    with open_context(fixed, options.replace(rtol=None, max_samples=_FIRST_SIZE * REPLICATES)) as context:
         sums = _sampled(context, purpose, options.tolerance)
     law = sums.law()
     below = [marginal.table.error for marginal in model.marginals if isinstance(marginal, Subtree)]

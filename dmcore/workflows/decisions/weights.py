@@ -153,7 +153,9 @@ def _frontier(
     for mean in np.linspace(most, least, points)[1:]:
         valuation.report("frontier", len(found), points)
         # The way to the boldest portfolio passes every mean, so the start keeps to the cap.
-        start = found[-1] + (boldest - found[-1]) * _share(means @ found[-1], mean, means @ boldest)
+        start = found[-1] + (boldest - found[-1]) * _share(
+            float(means @ found[-1]), mean, float(means @ boldest)
+        )
         found.append(allowed.tidied(objective.nearby(allowed.with_mean(means, mean), start)))
     return found
 
