@@ -30,7 +30,7 @@ class Methods:
         self._plain, self._threads = Plan.empty(context.source, layout), Threads(context.options.threads)
         self.can_adapt = adaptation.can_adapt(context.source, layout)
         self._adapted: Sample | None = None
-        self._aligned = False
+        self._aligned, self._rematch_from = False, 0.0
         self._regrids = 0
 
     def first(self) -> tuple[Sample, float]:
@@ -55,17 +55,23 @@ class Methods:
         return adaptation.with_scouts(latest.sample) if source.proposals else self._fitted(latest.sign)
 
     def rivals(self, latest: Evaluation, work: float) -> Iterator[Sample]:
-        """Samples that may be faster than the latest, which would take this work. Each comes once."""
+        """Samples that may be faster than the latest, which would take this work."""
         plan, is_quantile = latest.sample.plan, self._context.model.measure.is_quantile
         in_front = bool(plan.source.proposals) and not plan.source.reaches_extremes
         if is_quantile and in_front and not self._aligned and work > policy.ALIGNMENT_COST * plan.work:
             self._aligned = True
             yield from filter(None, [adaptation.aligned(latest.sample)])
-        fitted_before = self._adapted is not None or (
-            plan.source.reaches_extremes and not self._has_shared_inputs
+        is_fitted = plan.source.reaches_extremes and (
+            self._adapted is not None or not self._has_shared_inputs
         )
         comparable = plan.sizes.max() >= policy.ADAPTED_ROWS  # a smaller sample's error may yet fall fast
-        if self.can_adapt and comparable and not fitted_before and work > self._slow_work:
+        if (
+            self.can_adapt
+            and comparable
+            and not is_fitted
+            and work > max(self._slow_work, self._rematch_from)
+        ):
+            self._rematch_from = policy.REMATCH * work
             yield self._fitted(latest.sign)
 
     def regridded(self, latest: Evaluation, target: float) -> Sample | None:

@@ -69,6 +69,9 @@ LEAST_FORESIGHT, MOST_FORESIGHT = 4, 1000
 RIVAL_MARGIN = 2
 """A fitted proposal must promise this gain, as its error tends to fall more slowly than plain rows'."""
 
+REMATCH = 2
+"""A proposal that lost is tried again once the winner needs so many times the work that it promised."""
+
 WORK_EXPONENT = 1.5
 """Work grows about as this power of the precision: 2 for random points, and at best 1 for Sobol's."""
 

@@ -39,7 +39,7 @@ class Extremes:
 
     @classmethod
     def of(cls, model: "Model") -> Self:
-        """Beyond the trusted levels, a generalised Pareto tail continues each risk."""
+        """Beyond the trusted levels, each tail goes on as it did before."""
         known = {marginal: _whole_range(marginal) for marginal in set(model.marginals)}
         return cls(model, np.column_stack([known[marginal] for marginal in model.marginals]))
 
@@ -143,4 +143,9 @@ def _continued(ascending: Array) -> Array:
     if shape > _HEAVY:
         with np.errstate(over="ignore"):
             return np.minimum(ascending[-1] + scale * np.expm1(shape * further) / shape, _ENDLESS)
-    return ascending[-1] + (ascending[-1] - ascending[-5]) / (logits[-1] - logits[-5]) * further
+    # A lighter tail goes on as a power of the logit: 1 / 2 for a normal one, and at most 1.
+    inner, outer = np.diff(np.interp(_TRUSTED * np.array([0.25, 0.5, 1]), logits, ascending))
+    if inner == 0 or ascending[-1] == np.interp(0.75 * _TRUSTED, logits, ascending):  # a last atom
+        return np.full(len(further), ascending[-1])
+    power = float(np.clip(np.log2(outer / inner), 0.25, 1))
+    return ascending[-1] + outer / (1 - 0.5**power) * ((1 + further / _TRUSTED) ** power - 1)

@@ -36,7 +36,12 @@ def influence(measure: RiskMeasure, losses: Array, masses: Array) -> Callable[[A
         nudged[knot] += nudge
         slopes.append((measure.value(x, nudged) - value) / nudge)
     quartile = np.interp(weighted_quantile(x, p, min(0.25, measure.focus / 2)), x[chosen], slopes)
-    return lambda at: np.interp(at, x[chosen], slopes) - quartile
+    if measure.tail_slope:
+        return lambda at: np.interp(at, x[chosen], slopes) - quartile
+    # With no slope to settle to, it may grow exponentially, which straight pieces would vastly overstate.
+    rises = np.array(slopes) - quartile
+    unit = float(p @ np.abs(np.interp(x, x[chosen], np.clip(rises, -grid.scale, grid.scale)))) or 1.0
+    return lambda at: unit * np.sinh(np.interp(at, x[chosen], np.arcsinh(rises / unit)))
 
 
 def corrected(measure: RiskMeasure, losses: Array, masses: Array, correction: float) -> float:

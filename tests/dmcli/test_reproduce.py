@@ -25,8 +25,8 @@ def rows(study, *flags):
     return {row["quantity"]: row for row in json.loads(outcome.out)["studies"][study]["rows"]}
 
 
-def agrees(row, truth, slack):
-    return abs(row["value"] - truth) <= 4 * row["stderr"] + slack and row["stderr"] <= 0.01 * abs(truth)
+def agrees(row, truth, slack, cap=0.01):
+    return abs(row["value"] - truth) <= 4 * row["stderr"] + slack and row["stderr"] <= cap * abs(truth)
 
 
 def test_the_example_and_its_plots(small, monkeypatch, tmp_path):
@@ -57,7 +57,8 @@ def test_tilting_cuts_the_variance(small, monkeypatch):
     monkeypatch.setattr(importance, "_SEEDS", 60)
     monkeypatch.setattr(importance, "_SAMPLERS", {"default": ("tilted", "")})
     plain, ratio = rows("importance").values()
-    assert agrees(plain, 0.00247, 0) and ratio["value"] > 2
+    # A variance from 60 seeds has an error of sqrt(2 / 59) of itself.
+    assert agrees(plain, 0.00247, 0, cap=0.25) and ratio["value"] > 2
 
 
 def test_the_choice_of_alpha_brings_the_mix_near_the_truth(small, monkeypatch):

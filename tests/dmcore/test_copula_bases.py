@@ -54,7 +54,7 @@ class Tawn(dmcore.ExtremeValue):
         return 0.6 * (1 - t) + 0.1 * t + ((0.4 * (1 - t)) ** 3 + (0.9 * t) ** 3) ** (1 / 3)
 
 
-class Shock(dmcore.ExtremeValue):
+class KinkedShock(dmcore.ExtremeValue):
     share: float = Field(ge=0, le=1)
 
     def pickands(self, t):
@@ -110,7 +110,7 @@ def test_against_pyvinecopulib(copula, family, parameters):
 
 
 def test_a_kink_gives_mass_on_a_curve_and_no_density():
-    copula, twin = Shock(share=0.3), Copula.create("marshall_olkin([0.3, 0.7])")
+    copula, twin = KinkedShock(share=0.3), Copula.create("marshall_olkin([0.3, 0.7])")
     assert_samples_match(copula, twin, 2)
     assert copula.tau(2) == pytest.approx(twin.tau(2), abs=1e-6) and not copula.offers("logpdf")
     assert not Borrowed(of="clayton(-1)").offers("logpdf")
@@ -136,7 +136,7 @@ def test_the_far_tails_of_a_margin_are_uniform(copula, side):
         (AliMikhailHaq(theta=0.7), 3),
         (Bb1(theta=1, delta=2), 2),
         (Galambos(theta=1.2), 2),
-        (Shock(share=0.4), 2),
+        (KinkedShock(share=0.4), 2),
     ],
     ids=str,
 )

@@ -65,9 +65,8 @@ def test_an_axis_holds_its_values_and_has_distinct_true_labels(values, unit):
 class TestPage:
     def test_it_opens_with_the_finding_and_is_repeatable(self):
         page = page_of(quick())
-        assert page.text.startswith(
-            f"Risk report Risk report In the worst case, AV@R 95% is {quick().value:.2f}"
-        )
+        opening = re.match(r"Risk report Risk report In the worst case, AV@R 95% is (\d+\.\d+)", page.text)
+        assert float(opening[1]) == pytest.approx(quick().value, abs=0.005)
         expected = ["finding", "scale", "regions", "curves", "copula", "convergence", "warnings", "model"]
         assert page.sections == expected
         assert f"Seed 2021 Samples {quick().samples:,} Versions dmrisk" in page.text

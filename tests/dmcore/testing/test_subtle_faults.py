@@ -134,7 +134,7 @@ class TailOfTheWrongPower(Pair):
         return np.where(np.eye(2), 1, 2 ** (-1 / (self.theta + 0.25))), np.eye(2)
 
 
-class Shock(Copula):
+class CommonShock(Copula):
     crisis: float = Field(ge=0.1, le=0.9)
 
     def from_uniforms(self, w, dim):
@@ -147,7 +147,7 @@ class Shock(Copula):
         return (np.where(np.eye(dim), 1, self.crisis),) * 2
 
 
-class TailTooHighWithoutCdf(Shock):
+class TailTooHighWithoutCdf(CommonShock):
     def tail_dependence(self, dim):
         return (np.where(np.eye(dim), 1, np.sqrt(self.crisis)),) * 2
 
@@ -300,7 +300,7 @@ def test_a_fault_breaks_its_law(law, faulty):
     assert broken.value.law == law
 
 
-@pytest.mark.parametrize("sound", [Pair, Shock, Exponential, Lognormal, TailMean, ScratchOfEachThread])
+@pytest.mark.parametrize("sound", [Pair, CommonShock, Exponential, Lognormal, TailMean, ScratchOfEachThread])
 def test_the_same_components_pass_without_their_faults(sound):
     assert check(sound, dims=[2], examples=3, size=2**15).laws["safe on threads"]
 

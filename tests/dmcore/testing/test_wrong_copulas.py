@@ -29,7 +29,7 @@ class PlainClayton(Copula):
         return np.where(np.eye(dim), 1, self.theta / (self.theta + 2))
 
 
-class MarshallOlkin(Copula):
+class PairShock(Copula):
     first: float = Field(ge=0.1, le=0.9)
     second: float = Field(ge=0.1, le=0.9)
 
@@ -41,7 +41,7 @@ class MarshallOlkin(Copula):
         return np.minimum(u[:, 0] ** (1 - self.first) * u[:, 1], u[:, 0] * u[:, 1] ** (1 - self.second))
 
 
-class Swapped(MarshallOlkin):
+class Swapped(PairShock):
     def sample(self, size, dim, rng):
         return super().sample(size, dim, rng)[:, ::-1]
 
@@ -138,7 +138,7 @@ class TwoMinds(Copula):
         return PlainClayton(theta=0.5).sample(size, dim, rng)
 
 
-@pytest.mark.parametrize("family", [PlainClayton, MarshallOlkin])
+@pytest.mark.parametrize("family", [PlainClayton, PairShock])
 def test_the_originals_pass(family):
     report = check(family, dims=[2], examples=4)
     assert report.laws["samples against cdf"] == report.examples > 1
