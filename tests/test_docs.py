@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -16,13 +17,23 @@ BLOCK = re.compile(
     r"(?:^<!-- (?P<marker>[^\n]*?) -->\n+)?^```(?P<language>\w*)\n(?P<code>.*?)^```$", re.M | re.S
 )
 
-# One interpreter runs the whole page, so that its Python blocks share their names.
+# One interpreter runs the whole page, so that its Python blocks share their names. Plain dmrisk commands
+# run in a fork of it, which saves each a second of imports; any other shell block goes to bash.
 DRIVER = """
-import pathlib, subprocess, sys, types
+import os, pathlib, subprocess, sys, types
 page = sys.modules["page"] = types.ModuleType("page")
 for action, code in {steps!r}:
     if action == "python":
         exec(compile(code, "<page>", "exec"), vars(page))
+    elif action == "dmrisk":
+        import dmcli.main, dmcore, scipy.stats
+        dmcore.Copula.create("independence")
+        sys.stdout.flush()
+        if (child := os.fork()) == 0:
+            sys.argv = code
+            dmcli.main.main()
+            sys.exit()
+        assert os.waitpid(child, 0)[1] == 0, code
     elif action == "sh":
         subprocess.run(["bash", "-eo", "pipefail", "-c", code], check=True)
     else:
@@ -31,11 +42,26 @@ for action, code in {steps!r}:
 """
 
 
+def plain_commands(code):
+    """The words of each line, if all are dmrisk commands that need nothing of the shell but its quotes."""
+    lines = code.replace("\\\n", " ").splitlines()
+    if not hasattr(os, "fork") or re.search(
+        r"[|<>$`&;*(){}\[\]~]", re.sub(r"'[^'\n]*'", "", "\n".join(lines))
+    ):
+        return []
+    commands = [words for line in lines if (words := shlex.split(line, comments=True))]
+    return commands if all(words[0] == "dmrisk" for words in commands) else []
+
+
 def steps(page):
     for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
         marker = block["marker"] or ""
         if marker.startswith("file: "):
             yield "./" + marker.removeprefix("file: "), block["code"]
+        elif (
+            marker != "not run" and block["language"] == "sh" and (commands := plain_commands(block["code"]))
+        ):
+            yield from (("dmrisk", words) for words in commands)
         elif marker != "not run" and block["language"] in ("python", "sh"):
             yield block["language"], block["code"]
 

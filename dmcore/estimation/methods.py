@@ -133,6 +133,6 @@ def _misses_rare_values(evaluation: Evaluation, target: float, *, stopping: bool
         return not is_settled(evaluation) and rare.single_risks(level) > least
     if not stopping:
         return growth > policy.LEAST_FORESIGHT and rare.surprise(level, least) > 0
-    unseen = not plan.source.proposals and evaluation.has_unseen_values
+    unseen = not (plan.source.proposals or is_settled(evaluation)) and evaluation.has_unseen_values
     miscounted = evaluation.replicates_agree or rare.one_row_at_a_jump > error
     return unseen or miscounted or rare.surprise(level, least) > 0

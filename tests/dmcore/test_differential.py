@@ -10,7 +10,7 @@ from benchmarks.differential.comparison import MOST_ERRORS, PRECISION, checks, m
 from benchmarks.differential.models import draw
 from benchmarks.differential.reference import Case, truths
 
-SLICE = range(16)
+SLICE = range(8)  # one model for each measure's turn
 MOST_SAMPLES = 2**18  # a slow model must not hold up the suite
 
 

@@ -60,7 +60,7 @@ def test_samples_match_the_cdf(copula, dim):
         ("nested(gaussian(0.2), [[1, 2]], [gaussian(0.5)])", "cannot be nested"),
         ("nested(frank(-1), [[1, 2]], [frank(2)])", "without negative dependence"),
         ("nested(joe(2), [[1, 2]], [joe(40)])", "a theta above 18"),
-        ("nested(joe(2), [[1, 2], [2, 3]], [joe(3), joe(3)])", "list risk 2 2 times"),
+        ("nested(joe(2), [[1, 2], [2, 3]], [joe(3), joe(3)])", "list risk 2 in 2 places"),
         ("nested(joe(2), [[1, 4]], [joe(3)])", "list risk 4, but there are 3"),
         ("nested(joe(2), [[1, 2]], [])", "has 0 entries, but there are 1"),
         ("husler_reiss(1)", "two risks only"),
