@@ -29,7 +29,7 @@ ROUNDS, ROUND_ROWS = 3, 8192
 
 _FRONT_INPUTS, _FRONT_ROUNDS, _FRONT_ROWS = 2, 2, 2048  # a fit in two dimensions needs little
 _MOST_VALUES = 2**25  # a round keeps every risk of every row, so this bounds its memory
-_MOST_INPUTS = 1024  # the directions take memory and time quadratic in this
+_MOST_INPUTS = 320  # beyond, a fit takes a gigabyte and longer than the run that it would shorten
 _SEVERAL = 8
 _SATURATED = 8.0  # the normal score at which a uniform rounds to 1
 _HIGHEST_CONTROL = 0.01  # its thresholds may be passed this much more rarely than VaR
