@@ -9,7 +9,7 @@ import dmcore
 from dmcli.report import history
 from support import dmrisk
 
-from .test_browser import LAYOUT_FAULTS, browser  # noqa: F401 (a fixture)
+from .test_browser import browser, checked_page  # noqa: F401 (a fixture)
 
 NAME = "x <script>alert(1)</script> & a_very_long_name_for_one_line_of_business"
 KEYS = ("historical", "estimate", "upper_dependence", "upper", "unseen", "independent", "comonotone")
@@ -25,7 +25,7 @@ def data(tmp_path):
 
 @pytest.mark.parametrize("flags", [("--aggregation", "sum([1, -0.5])"), ("--columns", "motor")])
 def test_the_page_is_quiet_and_legible_and_shows_the_figures(browser, data, flags):  # noqa: F811
-    path, model, events = data.with_name("page.html"), data.with_name("model.toml"), []
+    path, model = data.with_name("page.html"), data.with_name("model.toml")
     outputs = "--json", "--report", path, "-o", model, "--name", NAME
     done = dmrisk("assess", data, "--marginal", "lognormal", *flags, *outputs)
     assert done.code == 0, done.err
@@ -33,16 +33,7 @@ def test_the_page_is_quiet_and_legible_and_shows_the_figures(browser, data, flag
     assert dmcore.Model.load(model).name == NAME
     assert "too few rows" in done.err
 
-    page = browser.new_page()
-    for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, lambda event: events.append(event))
-    page.on("request", lambda request: events.append(request.url))
-    page.goto(path.as_uri())
-    for media, width in (("screen", 1200), ("screen", 390), ("print", 680)):
-        page.emulate_media(media=media)
-        page.set_viewport_size({"width": width, "height": 900})
-        assert page.evaluate(LAYOUT_FAULTS, width < 680) == [], (media, width)
-    assert events == [path.as_uri()]
+    page = checked_page(browser, path)
     shown = [float(text) * 1e6 for text in page.locator("#ladder tbody td:nth-child(3)").all_inner_texts()]
     keys = KEYS if found["families"] else ("historical", "estimate", "upper")
     assert shown == pytest.approx([found[key] for key in keys], rel=0.01)

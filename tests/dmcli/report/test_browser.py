@@ -60,12 +60,9 @@ def browser():
         yield driver.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_the_page_is_quiet_and_legible(browser, name, tmp_path, monkeypatch):
-    monkeypatch.setattr("dmcli.report.scenarios.VALUES", 6e5)
-    path, events = tmp_path / "report.html", []
-    write_report(dmcore.run(MODELS[name](), samples=1024, allocate=True, bounds=name != "cyber"), path)
-    page = browser.new_page()
+def checked_page(browser, path):
+    """The open page, once it has proved legible in each medium and has fetched and logged nothing."""
+    page, events = browser.new_page(), []
     for kind in ("console", "pageerror", "dialog"):
         page.on(kind, lambda event: events.append(event))
     page.on("request", lambda request: events.append(request.url))
@@ -76,6 +73,15 @@ def test_the_page_is_quiet_and_legible(browser, name, tmp_path, monkeypatch):
         page.set_viewport_size({"width": width, "height": 900})
         assert page.evaluate(LAYOUT_FAULTS, width < 680) == [], (media, width)
     assert events == [path.as_uri()]
+    return page
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_page_is_quiet_and_legible(browser, name, tmp_path, monkeypatch):
+    monkeypatch.setattr("dmcli.report.scenarios.VALUES", 6e5)
+    path = tmp_path / "report.html"
+    write_report(dmcore.run(MODELS[name](), samples=1024, allocate=True, bounds=name != "cyber"), path)
+    page = checked_page(browser, path)
     if name == "awkward":
         assert set(page.locator("#regions tbody th").all_inner_texts()) == set(NAMES)
         page.add_style_tag(content="svg text { font-size: 60px } th { white-space: nowrap; max-width: 9px }")

@@ -7,7 +7,7 @@ import pytest
 import dmcore
 from support import dmrisk
 
-from .test_browser import LAYOUT_FAULTS, browser  # noqa: F401 (a fixture)
+from .test_browser import browser, checked_page  # noqa: F401 (a fixture)
 
 NAME = "x <script>alert(1)</script> & a_very_long_name_for_one_line_of_business"
 ASKED = {
@@ -55,18 +55,9 @@ def test_a_refusal_names_the_flag(source, flags, message):
 
 @pytest.mark.parametrize("kind", ASKED)
 def test_the_page_is_quiet_and_legible(browser, source, kind, tmp_path):  # noqa: F811
-    path, events = tmp_path / "page.html", []
+    path = tmp_path / "page.html"
     assert dmrisk("optimize", source, *ASKED[kind], "--samples", 1024, "--report", path).code == 0
-    page = browser.new_page()
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda happened: events.append(happened))
-    page.on("request", lambda request: events.append(request.url))
-    page.goto(path.as_uri())
-    for media, width in (("screen", 1200), ("screen", 390), ("print", 680)):
-        page.emulate_media(media=media)
-        page.set_viewport_size({"width": width, "height": 900})
-        assert page.evaluate(LAYOUT_FAULTS, width < 680) == [], (media, width)
-    assert events == [path.as_uri()]
+    page = checked_page(browser, path)
     assert page.locator(".frame .spot").count() == 1
     names = page.locator("#decision tbody th").all_inner_texts()
     assert names == ([NAME, "bonds", "cash"] if kind == "weights" else ["gumbel.theta"])

@@ -6,7 +6,7 @@ import pytest
 import dmcore
 from support import dmrisk
 
-from .test_browser import LAYOUT_FAULTS, browser  # noqa: F401 (a fixture)
+from .test_browser import browser, checked_page  # noqa: F401 (a fixture)
 
 NAME = "x <script>alert(1)</script> & a_very_long_name_for_one_line_of_business"
 MODELS = {
@@ -29,16 +29,7 @@ def test_the_page_is_quiet_legible_and_gives_the_verdict(browser, name, verdict,
     values = np.random.default_rng(1).lognormal(15, 1, (300, 2))
     np.savetxt(data, values, delimiter=",", header=f"{NAME},motor", comments="")
     assert dmrisk("validate", model, data, "--report", path).code == 0
-    page, events = browser.new_page(), []
-    for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, lambda event: events.append(event))
-    page.on("request", lambda request: events.append(request.url))
-    page.goto(path.as_uri())
-    for media, width in (("screen", 1200), ("screen", 390), ("print", 680)):
-        page.emulate_media(media=media)
-        page.set_viewport_size({"width": width, "height": 900})
-        assert page.evaluate(LAYOUT_FAULTS, width < 680) == [], (media, width)
-    assert events == [path.as_uri()]
+    page = checked_page(browser, path)
     assert page.locator("h1").inner_text() == f"The data {verdict} the model"
     assert page.locator("#marginals tbody th").all_inner_texts() == [risk.name for risk in MODELS[name].risks]
     exceedances = int(page.locator("#backtest tbody td").first.inner_text())
