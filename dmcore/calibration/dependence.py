@@ -14,9 +14,9 @@ from dmcore.calibration.margins import position
 from dmcore.calibration.ranks import clusters, pseudo_observations, split, tie_widths
 from dmcore.calibration.rounding import rounded_copula
 from dmcore.interfaces import Copula, Distortion
-from dmcore.interfaces.copula import for_risks
 from dmcore.interfaces.defaults import Role, declared
 from dmcore.interfaces.fitting import GIVEN, Recipe, remarks
+from dmcore.interfaces.named_risks import for_risks
 
 GROUPS, RISKS_FOR_GROUPS = 3, 6
 REGION_ROWS, ROWS_A_RISK = 25, 3

@@ -1,8 +1,7 @@
 """The dependence between risks."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,10 +9,8 @@ from scipy.special import ndtr
 
 from dmcore.base.arrays import Array
 from dmcore.base.errors import InputError, brief, suggest
-from dmcore.base.record import Record
 from dmcore.interfaces.association import ASSOCIATIONS, Association, fixed_sample
 from dmcore.interfaces.best_member import best_member
-from dmcore.interfaces.data_file import DataFile
 from dmcore.interfaces.defaults import Default
 from dmcore.interfaces.judgement import Judgement, stated_in, with_hint
 from dmcore.interfaces.strength import StrengthPath
@@ -318,61 +315,6 @@ def _is_short_cut(parent: type) -> bool:
 def judgement_of(copula: Copula) -> Judgement | None:
     """What was stated in place of the copula's parameters, if anything."""
     return vars(copula).get("_judgement")
-
-
-def for_risks(part: Any, names: Sequence[str]) -> Any:
-    """A copula, or a record of copulas, with each matrix from a file in the order of these risks."""
-    if isinstance(part, Copula) and (judgement := judgement_of(part)):
-        from_file = any(isinstance(value, DataFile) for value in judgement.stated.values())
-        if from_file and judgement.names != tuple(names):
-            part = part.replace(_context=(tuple(names),))
-    if isinstance(part, Record):
-        inner = _matched(part.as_keywords(), names)
-        return part.replace(**inner) if inner else part
-    if isinstance(part, Mapping):
-        return {**part, **inner} if (inner := _matched(part, names)) else part
-    if isinstance(part, tuple) and part and isinstance(part[0], Copula):
-        inner = _matched(dict(enumerate(part)), names)
-        return tuple(inner.get(k, item) for k, item in enumerate(part)) if inner else part
-    return part
-
-
-def _matched(parts: Mapping[Any, Any], names: Sequence[str]) -> dict[Any, Any]:
-    """Those of the parts that change when they are matched to the risks."""
-    changed = {}
-    for key, part in parts.items():
-        try:
-            if (matched := for_risks(part, names)) is not part:
-                changed[key] = matched
-        except InputError as error:
-            raise error.inside(key) from None
-    return changed
-
-
-def check_as_stated(copula: Copula, dim: int) -> None:
-    """The copula's `check`. If a measure was stated, a refusal gives its range for this many risks."""
-    try:
-        copula.check(dim)
-    except InputError as error:
-        if (judgement := judgement_of(copula)) is None:
-            raise
-        copula.replace(_context=(judgement.names, dim))
-        raise judgement.explained(error) from None
-
-
-def declared_paths(u: Array) -> list[StrengthPath]:
-    """The paths of all installed families for these pseudo-observations, each under a label of its own."""
-    paths: dict[str, StrengthPath] = {}
-    for family in registry().families(Copula.kind):
-        if issubclass(family, Copula) and isinstance(
-            vars(family).get("strength_paths"), classmethod | staticmethod
-        ):
-            for path in family.strength_paths(u):
-                if not isinstance(path, StrengthPath):
-                    raise family.fault(f"returned {brief(path)} in place of a StrengthPath")
-                label = f"{family.name}_{path.label}" if path.label in paths else path.label
-                paths[label] = path if label == path.label else replace(path, label=label)
-    return list(paths.values())
 
 
 def _pseudo_observations(rows: Any) -> Array:

@@ -24,9 +24,9 @@ from dmcore.interfaces import (
     RiskMeasure,
     Solver,
 )
-from dmcore.interfaces.copula import check_as_stated, for_risks
 from dmcore.interfaces.core_copulas import DistortedMix
 from dmcore.interfaces.core_measures import Centered
+from dmcore.interfaces.named_risks import check_as_stated, for_risks
 from dmcore.model.dependence import Dependence
 from dmcore.model.finiteness import check_finite
 from dmcore.model.means import part_means

@@ -9,8 +9,8 @@ from dmcore.calibration.assessment.outcome import Family
 from dmcore.calibration.outcome import Calibration
 from dmcore.calibration.ranks import pseudo_observations
 from dmcore.interfaces import Copula
-from dmcore.interfaces.copula import declared_paths
 from dmcore.interfaces.core_copulas import Comonotone, Independence
+from dmcore.interfaces.declared_paths import declared_paths
 from dmcore.interfaces.fitting import remarks
 from dmcore.model.finiteness import infinite_together
 from dmcore.model.model import Model

@@ -12,7 +12,7 @@ from dmcore.calibration.assessment.inversion import Histories, Inversion
 from dmcore.calibration.joint_tail import TailTest
 from dmcore.calibration.ranks import pseudo_observations
 from dmcore.data import Losses, read_prices
-from dmcore.interfaces.copula import declared_paths
+from dmcore.interfaces.declared_paths import declared_paths
 from dmcore.plugins.registry import Origin, registry
 
 STANDARD = "normal(0, 1)"

@@ -8,7 +8,7 @@ from pydantic import Field
 
 import dmcore
 from dmcore import Copula, InputError
-from dmcore.interfaces.copula import check_as_stated, for_risks
+from dmcore.interfaces.named_risks import check_as_stated, for_risks
 from dmcore.numerics import sobol_points
 
 MATRIX = np.array([[1, 0.5, 0.25], [0.5, 1, -0.1], [0.25, -0.1, 1]])

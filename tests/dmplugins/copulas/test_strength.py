@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dmcore import Copula, StrengthPath
-from dmcore.interfaces.copula import declared_paths
+from dmcore.interfaces.declared_paths import declared_paths
 from dmcore.numerics import kendall_matrix
 
 MATRIX = [[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]]

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from dmcore import Copula, FitWarning, InputError, Ranks
 from dmcore.calibration.ranks import pseudo_observations
-from dmcore.interfaces.copula import declared_paths
+from dmcore.interfaces.declared_paths import declared_paths
 from dmplugins.copulas.student_pairs import StudentPairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::dmcore.FitWarning")
